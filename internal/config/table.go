@@ -1,0 +1,221 @@
+package config
+
+import (
+	"math"
+	"time"
+)
+
+const maxPort = 65535
+
+var table = []Group{
+	{"Listening", []*Setting{
+		{
+			Name: "port", Default: "6379",
+			Summary: "TCP port. 0 turns plain TCP off.",
+			value:   integer(0, maxPort, func(s *Settings) *int { return &s.Port }),
+		},
+		{
+			Name: "bind", Default: "127.0.0.1 -::1",
+			Summary: "Addresses to listen on. `*` is every IPv4 address and `::*` every IPv6 one. A leading `-` marks an address that may be missing.",
+			value:   addresses(func(s *Settings) *[]string { return &s.Bind }),
+		},
+		{
+			Name:    "unixsocket",
+			Summary: "Unix socket to listen on as well.",
+			value:   text("path", func(s *Settings) *string { return &s.UnixSocket }),
+		},
+		{
+			Name: "unixsocketperm", Default: "0",
+			Summary: "Permissions of the Unix socket. 0 leaves them to the umask.",
+			value:   socketPermissions,
+		},
+	}},
+	{"Access", []*Setting{
+		{
+			Name: "requirepass", Mutable: true, Secret: true,
+			Summary: "Password that clients must give. Also read from `" + PasswordVariable + "`.",
+			value:   text("password", func(s *Settings) *string { return &s.RequirePass }),
+		},
+		{
+			Name:    "requirepass-file",
+			Summary: "File that holds the password, read once at the start.",
+			value:   passwordFile,
+		},
+		{
+			Name: "protected-mode", Default: "yes", Mutable: true,
+			Summary: "While there is no password, refuse clients from other machines.",
+			value:   yesNo(func(s *Settings) *bool { return &s.ProtectedMode }),
+		},
+		{
+			Name: "tls-port", Default: "0",
+			Summary: "TLS port. 0 turns TLS off.",
+			value:   integer(0, maxPort, func(s *Settings) *int { return &s.TLSPort }),
+		},
+		{
+			Name:    "tls-cert-file",
+			Summary: "The server's certificate chain, as PEM.",
+			value:   text("path", func(s *Settings) *string { return &s.TLSCertFile }),
+		},
+		{
+			Name:    "tls-key-file",
+			Summary: "The server's private key, as PEM.",
+			value:   text("path", func(s *Settings) *string { return &s.TLSKeyFile }),
+		},
+		{
+			Name:    "tls-ca-cert-file",
+			Summary: "Authorities that sign client certificates, as PEM.",
+			value:   text("path", func(s *Settings) *string { return &s.TLSCACertFile }),
+		},
+		{
+			Name: "tls-auth-clients", Default: "yes",
+			Summary: "Whether a TLS client must show a certificate.",
+			value:   oneOf(func(s *Settings) *string { return &s.TLSAuthClients }, "no", "yes", "optional"),
+		},
+	}},
+	{"Queues", []*Setting{
+		{
+			Name: "pop-order", Default: "relaxed",
+			Summary: "Whether pops that keep colliding on a deep sorted set may take a member near the minimum.",
+			value:   either("exact", "relaxed", func(s *Settings) *bool { return &s.PopExact }),
+		},
+		{
+			Name: "spray-width", Default: "256",
+			Summary: "The most members that a relaxed pop may skip.",
+			value:   integer(1, 1<<20, func(s *Settings) *int { return &s.SprayWidth }),
+		},
+		{
+			Name: "databases", Default: "16",
+			Summary: "Number of databases. It is fixed.",
+			value:   fixed("16"),
+		},
+	}},
+	{"Persistence", []*Setting{
+		{
+			Name: "dir", Default: "./skipq-data",
+			Summary: "Directory of the journal and the snapshots.",
+			value:   text("path", func(s *Settings) *string { return &s.Dir }),
+		},
+		{
+			Name: "appendonly", Default: "yes",
+			Summary: "Write every change to the journal before acknowledging it.",
+			value:   yesNo(func(s *Settings) *bool { return &s.AppendOnly }),
+		},
+		{
+			Name: "appendfsync", Default: "everysec", Mutable: true,
+			Summary: "When the journal is synced to the disk.",
+			value:   oneOf(func(s *Settings) *string { return &s.AppendFsync }, "everysec", "always", "no"),
+		},
+		{
+			Name: "save", Default: "3600 1 300 100 60 10000", Mutable: true,
+			Summary: "With `appendonly no`, take a snapshot after so many seconds if there were so many changes. Empty for never.",
+			value:   saveRules,
+		},
+		{
+			Name: "auto-aof-rewrite-percentage", Default: "100", Mutable: true,
+			Summary: "Take a snapshot when the journal reaches this percentage of the last one's size. 0 for never.",
+			value:   integer(0, math.MaxInt32, func(s *Settings) *int { return &s.AutoRewritePercentage }),
+		},
+		{
+			Name: "auto-aof-rewrite-min-size", Default: "64mb", Mutable: true,
+			Summary: "A journal smaller than this causes no snapshot.",
+			value:   size(0, func(s *Settings) *int64 { return &s.AutoRewriteMinSize }),
+		},
+	}},
+	{"Limits", []*Setting{
+		{
+			Name: "maxclients", Default: "10000", Mutable: true,
+			Summary: "The most clients connected at once.",
+			value:   integer(1, math.MaxUint32, func(s *Settings) *int { return &s.MaxClients }),
+		},
+		{
+			Name: "timeout", Default: "0", Mutable: true,
+			Summary: "Close a client that has been idle this long, unless it is blocked or subscribed. 0 for never.",
+			value:   duration(time.Second, 0, func(s *Settings) *time.Duration { return &s.Timeout }),
+		},
+		{
+			Name: "tcp-keepalive", Default: "300", Mutable: true,
+			Summary: "Silence after which TCP probes a new client's connection. 0 for never.",
+			value:   duration(time.Second, 0, func(s *Settings) *time.Duration { return &s.TCPKeepAlive }),
+		},
+		{
+			Name: "proto-max-bulk-len", Default: "512mb", Mutable: true,
+			Summary: "The longest argument of a command.",
+			value:   size(1<<20, func(s *Settings) *int64 { return &s.ProtoMaxBulkLen }),
+		},
+		{
+			Name: "client-query-buffer-limit", Default: "1gb", Mutable: true,
+			Summary: "The most input that one client may have waiting.",
+			value:   size(1<<20, func(s *Settings) *int64 { return &s.QueryBufferLimit }),
+		},
+		{
+			Name: "client-output-buffer-limit", Default: "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60", Mutable: true,
+			Summary: "Drop a client whose unsent replies reach the hard size, or stay above the soft size for so many seconds. The classes are `normal`, `replica` and `pubsub`. 0 is no limit.",
+			value:   outputLimits,
+		},
+		{
+			Name: "maxmemory", Default: "0", Mutable: true,
+			Summary: "Memory in use beyond which producers get `OOM`. 0 is no limit.",
+			value:   size(0, func(s *Settings) *int64 { return &s.MaxMemory }),
+		},
+		{
+			Name: "maxmemory-reserve", Default: "0", Mutable: true,
+			Summary: "Memory beyond `maxmemory` for the bookkeeping and results of workers. 0 is half of `maxmemory`, and at least 16mb.",
+			value:   size(0, func(s *Settings) *int64 { return &s.MaxMemoryReserve }),
+		},
+		{
+			Name: "maxmemory-policy", Default: "noeviction", Mutable: true,
+			Summary: "Nothing is ever evicted.",
+			value:   fixed("noeviction"),
+		},
+		{
+			Name: "busy-reply-threshold", Aliases: []string{"lua-time-limit"}, Default: "5000", Mutable: true,
+			Summary: "How long a script runs before other clients get `BUSY` and `SCRIPT KILL` works.",
+			value:   duration(time.Millisecond, 0, func(s *Settings) *time.Duration { return &s.BusyReplyThreshold }),
+		},
+	}},
+	{"Logs", []*Setting{
+		{
+			Name: "loglevel", Default: "notice", Mutable: true,
+			Summary: "How much is logged.",
+			value:   oneOf(func(s *Settings) *string { return &s.LogLevel }, "debug", "verbose", "notice", "warning", "nothing"),
+		},
+		{
+			Name:    "logfile",
+			Summary: "File to append the log to. Empty for standard error.",
+			value:   text("path", func(s *Settings) *string { return &s.LogFile }),
+		},
+		{
+			Name: "slowlog-log-slower-than", Default: "10000", Mutable: true,
+			Summary: "`SLOWLOG` keeps commands that take this long. -1 for none.",
+			value:   duration(time.Microsecond, -1, func(s *Settings) *time.Duration { return &s.SlowlogSlowerThan }),
+		},
+		{
+			Name: "slowlog-max-len", Default: "128", Mutable: true,
+			Summary: "The most commands that `SLOWLOG` keeps.",
+			value:   integer(0, math.MaxInt64, func(s *Settings) *int { return &s.SlowlogMaxLen }),
+		},
+	}},
+	{"Accepted, with no effect", []*Setting{
+		threshold("hash-max-listpack-entries", "512", "hash-max-ziplist-entries"),
+		threshold("hash-max-listpack-value", "64", "hash-max-ziplist-value"),
+		threshold("list-max-listpack-size", "-2", "list-max-ziplist-size"),
+		threshold("list-compress-depth", "0"),
+		threshold("set-max-intset-entries", "512"),
+		threshold("set-max-listpack-entries", "128"),
+		threshold("set-max-listpack-value", "64"),
+		threshold("zset-max-listpack-entries", "128", "zset-max-ziplist-entries"),
+		threshold("zset-max-listpack-value", "64", "zset-max-ziplist-value"),
+		threshold("hll-sparse-max-bytes", "3000"),
+		threshold("stream-node-max-bytes", "4096"),
+		threshold("stream-node-max-entries", "100"),
+	}},
+}
+
+// threshold declares one of the sizes at which Redis changes a value's encoding.
+func threshold(name, byDefault string, aliases ...string) *Setting {
+	return &Setting{
+		Name: name, Aliases: aliases, Default: byDefault, Mutable: true,
+		Summary: "An encoding threshold of Redis.",
+		value:   inert(name),
+	}
+}
