@@ -1,0 +1,76 @@
+package harness
+
+import (
+	"io/fs"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+)
+
+// Binary returns the path of skipq, built from this checkout. It has the race
+// detector if the tests do.
+func Binary(t testing.TB) string {
+	t.Helper()
+	if raceEnabled() {
+		return built(t, raceBuild)
+	}
+	return PlainBinary(t)
+}
+
+// PlainBinary is Binary without the race detector, for tests that cap memory or
+// move a lot of data.
+func PlainBinary(t testing.TB) string {
+	t.Helper()
+	return built(t, plainBuild)
+}
+
+var (
+	plainBuild = sync.OnceValues(func() (string, error) { return build("plain", false) })
+	raceBuild  = sync.OnceValues(func() (string, error) { return build("race", true) })
+)
+
+func built(t testing.TB, build func() (string, error)) string {
+	t.Helper()
+	path, err := build()
+	if err != nil {
+		t.Fatalf("building skipq: %v", err)
+	}
+	return path
+}
+
+// build brings the binary up to date. The go command leaves a current one
+// alone, so only the first test package pays for the link.
+func build(flavour string, race bool) (string, error) {
+	root, err := moduleRoot()
+	if err != nil {
+		return "", err
+	}
+	if err := noteSources(root); err != nil {
+		return "", err
+	}
+	path := filepath.Join(root, ".cache", "bin", flavour, "skipq")
+	return path, locked(path, func() error {
+		return runTool(root, "go", "build", "-buildvcs=false", "-race="+strconv.FormatBool(race), "-o", path, "./cmd/skipq")
+	})
+}
+
+// noteSources lists the source directories. "go test" records the size and time
+// of whatever a test lists, and so does not reuse a cached result once the
+// server has changed.
+func noteSources(root string) error {
+	return filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.IsDir() && path != root && strings.HasPrefix(entry.Name(), ".") {
+			return filepath.SkipDir
+		}
+		return err
+	})
+}
+
+func raceEnabled() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
