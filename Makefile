@@ -1,0 +1,36 @@
+GOLANGCI_LINT_VERSION := v2.15.0
+GOLANGCI_LINT ?= $(CURDIR)/.cache/bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+FUZZTIME ?= 2s
+PYENV := go run ./integration/internal/harness/pyenv
+
+.PHONY: build test fuzz lint
+
+build:
+	go build -o skipq ./cmd/skipq
+
+# Most integration tests wait on other processes, so more of them run at once than there are cores.
+test:
+	$(PYENV)
+	go test -race -count=1 -parallel=6 -timeout=15m ./...
+
+# The go command fuzzes one target at a time.
+fuzz:
+	@set -e; for dir in $$(go list -f '{{.Dir}}' ./...); do \
+		for target in $$(sed -n 's/^func \(Fuzz[A-Za-z0-9_]*\)(.*/\1/p' "$$dir"/*.go); do \
+			echo "$$target"; \
+			go test -run='^$$' -fuzz="^$$target\$$" -fuzztime=$(FUZZTIME) -fuzzminimizetime=100x "$$dir"; \
+		done; \
+	done
+
+# Python under integration/ and testdata/ is test code, which needs no annotations.
+lint: $(GOLANGCI_LINT)
+	$(GOLANGCI_LINT) run ./...
+	go vet ./...
+	@set -ex; tools=$$($(PYENV) tools); \
+	"$$tools/bin/ruff" check .; \
+	"$$tools/bin/ruff" format --check .; \
+	typed=$$(git ls-files '*.py' ':!integration' ':!*/testdata/*'); \
+	if [ -n "$$typed" ]; then "$$tools/bin/mypy" --strict --ignore-missing-imports --cache-dir=.cache/mypy $$typed; fi
+
+$(GOLANGCI_LINT):
+	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
