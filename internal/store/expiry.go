@@ -1,0 +1,166 @@
+package store
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// sweepBatch bounds the keys removed in one hold of a shard.
+	sweepBatch = 256
+	// sweepGap is the least time between sweeps. No command can see an expired
+	// key meanwhile, so it only delays giving memory back.
+	sweepGap = 10 * time.Millisecond
+	// longestNap bounds the delay that a step of the wall clock can add.
+	longestNap = time.Minute
+)
+
+// ExpireAt returns when key expires, in Unix milliseconds or 0 for never, and
+// whether key is there.
+func (db DB) ExpireAt(key []byte) (int64, bool) {
+	s := db.find(key)
+	if !s.Exists() {
+		return 0, false
+	}
+	return s.entry.expireAt, true
+}
+
+// SetExpireAt makes key expire at the given Unix millisecond, and deletes it
+// if that has come. It reports whether key was there.
+func (db DB) SetExpireAt(key []byte, at int64) bool {
+	s := db.find(key)
+	if !s.Exists() {
+		return false
+	}
+	if at <= db.tx.Now() {
+		return s.delete()
+	}
+	s.setExpiry(at)
+	return true
+}
+
+// Persist takes away key's expiry, and reports whether it had one.
+func (db DB) Persist(key []byte) bool {
+	s := db.find(key)
+	if !s.Exists() || s.entry.expireAt == 0 {
+		return false
+	}
+	s.setExpiry(0)
+	return true
+}
+
+func (s *slot) setExpiry(at int64) {
+	s.prepare()
+	s.schedule(at)
+	s.emit(effect{op: opExpire, n: at}, 0)
+}
+
+// schedule sets the entry's expiry and sees that a sweep comes for it.
+func (s *slot) schedule(at int64) {
+	s.table().setExpiry(s.entry, at)
+	if at == 0 || at >= s.shard.nextExpiry.Load() {
+		return
+	}
+	s.shard.nextExpiry.Store(at)
+	if schedule := &s.tx.store.expiry; at < schedule.next.Load() {
+		schedule.rouse()
+	}
+}
+
+// hasExpired is false during replay, where an expiry is an effect like any other.
+func (tx *Tx) hasExpired(e *entry) bool {
+	return e.expireAt != 0 && !tx.replaying && tx.Now() > e.expireAt
+}
+
+// expire makes the slot's expired key look gone, and removes it unless the
+// store is passive.
+func (s *slot) expire() {
+	if s.tx.store.Passive() {
+		s.entry = nil
+		return
+	}
+	s.delete()
+	s.tx.store.expired.Add(1)
+}
+
+// expirySchedule tells the sweeper of a key that expires before its alarm.
+type expirySchedule struct {
+	// next is the expiry that the sweeper sleeps for. It is never during a
+	// sweep, so a time set behind the sweeper's back rouses it again.
+	next atomic.Int64
+	wake chan struct{}
+}
+
+func (e *expirySchedule) rouse() {
+	select {
+	case e.wake <- struct{}{}:
+	default:
+	}
+}
+
+// sweep removes a batch of expired keys from each shard, and returns how long
+// it is until the next sweep.
+func (s *Store) sweep(tx *Tx) time.Duration {
+	if s.Passive() {
+		return longestNap
+	}
+	s.expiry.next.Store(never)
+	now, next := s.clock().UnixMilli(), int64(never)
+	for i := range s.shards {
+		sh := &s.shards[i]
+		if sh.nextExpiry.Load() < now {
+			tx.LockWhenFree(1 << i)
+			tx.sweepShard(sh)
+			tx.Unlock()
+		}
+		next = min(next, sh.nextExpiry.Load())
+	}
+	s.expiry.next.Store(next)
+	if next < now {
+		return 0
+	}
+	return max(time.Duration(min(next-now, longestNap.Milliseconds()))*time.Millisecond, sweepGap)
+}
+
+func (tx *Tx) sweepShard(sh *shard) {
+	budget, next := sweepBatch, int64(never)
+	for index, t := range sh.tables {
+		if t == nil {
+			continue
+		}
+		for ; budget > 0 && len(t.expiring) > 0 && tx.hasExpired(t.expiring[0]); budget-- {
+			e := t.expiring[0]
+			s := slot{tx: tx, shard: sh, index: index, key: []byte(e.key), entry: e}
+			s.expire()
+		}
+		if len(t.expiring) > 0 {
+			next = min(next, t.expiring[0].expireAt)
+		}
+	}
+	sh.nextExpiry.Store(next)
+}
+
+// expiryHeap orders a table's expiring entries, soonest first.
+type expiryHeap []*entry
+
+func (h expiryHeap) Len() int           { return len(h) }
+func (h expiryHeap) Less(i, j int) bool { return h[i].expireAt < h[j].expireAt }
+
+func (h expiryHeap) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].heapIndex, h[j].heapIndex = int32(i), int32(j)
+}
+
+func (h *expiryHeap) Push(x any) {
+	e := x.(*entry)
+	e.heapIndex = int32(len(*h))
+	*h = append(*h, e)
+}
+
+func (h *expiryHeap) Pop() any {
+	last := len(*h) - 1
+	e := (*h)[last]
+	(*h)[last] = nil
+	*h = (*h)[:last]
+	return e
+}

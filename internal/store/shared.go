@@ -1,0 +1,118 @@
+package store
+
+import "skipq/internal/store/zset"
+
+// Shared is a large sorted set whose key is held shared, so that operations on
+// single members run in parallel with those of other goroutines.
+//
+// Nothing about the key itself changes on this path. Share refuses a key that
+// has expired, that has a waiter or a watch, or that a snapshot has yet to
+// preserve, and the set refuses to give up its last member. All of those are
+// left to the exclusive path.
+//
+// Each operation is one record. It takes effect, and is appended to the Log,
+// under the set's lock for that member; package zset names the exact points.
+type Shared struct {
+	tx *Tx
+	// shard is the one that is read-locked, or nil.
+	shard   *shard
+	index   int
+	entry   *entry
+	key     []byte
+	members *zset.Set
+}
+
+// Share holds key shared and returns its sorted set, or nil if the caller has
+// to take the exclusive path. The key stays held until the Tx calls Release or
+// Lock or shares another, so a pipelined run on one key takes one lock.
+func (tx *Tx) Share(db int, key []byte) *Shared {
+	z := &tx.shared
+	if z.shard == nil || z.index != db || z.entry.key != string(key) {
+		tx.Release()
+		if !z.acquire(db, key) {
+			return nil
+		}
+	}
+	if tx.now = 0; tx.hasExpired(z.entry) {
+		tx.Release()
+		return nil
+	}
+	return z
+}
+
+func (z *Shared) acquire(db int, key []byte) bool {
+	store := z.tx.store
+	s := slot{shard: &store.shards[store.shardIndex(key)], index: db, key: key}
+	s.shard.mu.RLock()
+	if !store.Busy() {
+		s.load()
+	}
+	v, ok := s.value().(sortedValue)
+	if !ok || !v.members.Concurrent() || store.mustPreserve(s.entry) || s.shard.listeners.any(db, key) {
+		s.shard.mu.RUnlock()
+		return false
+	}
+	z.shard, z.index, z.entry, z.members = s.shard, db, s.entry, v.members
+	z.key = append(z.key[:0], key...)
+	return true
+}
+
+// Release lets go of the key that is held shared, if there is one. A goroutine
+// must call it before it waits for anything.
+func (tx *Tx) Release() {
+	z := &tx.shared
+	if z.shard == nil {
+		return
+	}
+	if tx.grown != 0 {
+		z.shard.tables[z.index].bytes.Add(tx.grown)
+	}
+	tx.settle()
+	z.shard.mu.RUnlock()
+	z.shard, z.entry, z.members = nil, nil, nil
+}
+
+// Add is ZADD of one member.
+func (z *Shared) Add(member []byte, score float64, only zset.Condition) zset.Outcome {
+	outcome := z.members.SharedAdd(member, score, only, (*sharedRecorder)(z))
+	if outcome == zset.Added {
+		z.tx.grown += int64(memberBytes(member))
+	}
+	return outcome
+}
+
+// Remove is ZREM of one member.
+func (z *Shared) Remove(member []byte) zset.Outcome {
+	return z.members.SharedRemove(member, (*sharedRecorder)(z))
+}
+
+// Score returns member's score.
+func (z *Shared) Score(member []byte) (float64, bool) { return z.members.SharedScore(member) }
+
+// PopMin takes the first entry or, if relaxed is set and pops keep colliding,
+// one near it. The member is valid until the Tx is used again.
+func (z *Shared) PopMin(relaxed bool) (zset.Entry, zset.PopKind) {
+	e, how := z.members.SharedPopMin(relaxed, z.tx.popped[:0], (*sharedRecorder)(z))
+	if how.OK {
+		z.tx.popped = e.Member
+	}
+	return e, how
+}
+
+// sharedRecorder logs the changes of the shared path from inside the set's locks.
+type sharedRecorder Shared
+
+func (r *sharedRecorder) Put(e zset.Entry) { r.log(sortedPut(e)) }
+
+func (r *sharedRecorder) Removed(member []byte) {
+	r.tx.grown -= int64(memberBytes(member))
+	r.log(effect{op: opSortedRemove, a: member})
+}
+
+func (r *sharedRecorder) log(f effect) {
+	tx := r.tx
+	tx.effects.on(r.index, r.key)
+	tx.record(f)
+	tx.store.append(tx.effects.buf)
+	tx.effects.reset()
+}

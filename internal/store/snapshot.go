@@ -1,0 +1,161 @@
+package store
+
+import "errors"
+
+const (
+	// snapshotRecordSize is the size at which a snapshot's record is complete.
+	snapshotRecordSize = 64 << 10
+	// snapshotBatch is about how many keys are frozen in one hold of a shard.
+	snapshotBatch = 128
+)
+
+// ErrSnapshotRunning reports that another snapshot has yet to be closed.
+var ErrSnapshotRunning = errors.New("store: a snapshot is already running")
+
+// Snapshot is the store as it was at one instant, read while clients carry on.
+//
+// Beginning one only starts a new epoch. Each entry of an older epoch is then
+// frozen exactly once, by whoever comes first: a writer about to change it, or
+// the snapshot's own walk. Freezing is copy-on-write inside the value, so the
+// extra memory is that of what changes before the walk has passed it.
+type Snapshot struct {
+	tx *Tx
+	// tables are the tables as they stood at the start. A flush or a swap
+	// replaces the shard's pointers and leaves these alone.
+	tables [shardCount][]*table
+}
+
+// frozenKey is a key as it was when the snapshot began.
+type frozenKey struct {
+	table    int
+	key      string
+	expireAt int64
+	image    image
+}
+
+// Snapshot begins a snapshot, which the caller must close. It calls cut while
+// no one can write: the snapshot has every record appended before that call,
+// and none after. cut must be quick.
+func (s *Store) Snapshot(cut func()) (*Snapshot, error) {
+	snap := &Snapshot{tx: s.NewTx()}
+	snap.tx.LockWhenFree(AllKeys)
+	defer snap.tx.Unlock()
+	if s.snapshotting {
+		return nil, ErrSnapshotRunning
+	}
+	s.snapshotting = true
+	s.epoch++
+	for i := range s.shards {
+		for index, t := range s.shards[i].tables {
+			if t != nil {
+				t.origin = index
+				snap.tables[i] = append(snap.tables[i], t)
+			}
+		}
+	}
+	cut()
+	return snap, nil
+}
+
+func (s *Store) mustPreserve(e *entry) bool { return s.snapshotting && e.epoch != s.epoch }
+
+func (sh *shard) preserve(s *Store, t *table, e *entry) {
+	e.epoch = s.epoch
+	sh.preserved = append(sh.preserved, frozenKey{t.origin, e.key, e.expireAt, e.value.freeze()})
+}
+
+// Each yields records that, applied in order to an empty store, build the
+// snapshot's state. A record is valid only during the call, in which no lock
+// is held. Each may be called once.
+func (snap *Snapshot) Each(yield func(record []byte) error) error {
+	out := recordWriter{yield: yield}
+	for shard, tables := range snap.tables {
+		for _, t := range tables {
+			for cursor, more := uint64(0), true; more; more = cursor != 0 {
+				var keys []frozenKey
+				keys, cursor = snap.freezeBatch(shard, t, cursor)
+				if err := out.write(keys); err != nil {
+					return err
+				}
+			}
+		}
+		snap.tables[shard] = nil
+	}
+	return out.flush()
+}
+
+// freezeBatch takes one step of the walk through t. It returns the keys that
+// it froze, together with those that writers have frozen in that shard.
+func (snap *Snapshot) freezeBatch(shard int, t *table, cursor uint64) ([]frozenKey, uint64) {
+	s := snap.tx.store
+	sh := &s.shards[shard]
+	snap.tx.LockWhenFree(1 << shard)
+	defer snap.tx.Unlock()
+	cursor = t.entries.Scan(cursor, snapshotBatch, func(_ string, e *entry) {
+		if s.mustPreserve(e) {
+			sh.preserve(s, t, e)
+		}
+	})
+	keys := sh.preserved
+	sh.preserved = nil
+	return keys, cursor
+}
+
+// Close ends the snapshot, whether or not it has been read.
+func (snap *Snapshot) Close() {
+	s := snap.tx.store
+	snap.tx.LockWhenFree(AllKeys)
+	defer snap.tx.Unlock()
+	s.snapshotting = false
+	for sh := range s.shardsOf(AllKeys) {
+		release(sh.preserved)
+		sh.preserved = nil
+	}
+}
+
+// release stops the copy-on-write that images need an explicit end to.
+func release(keys []frozenKey) {
+	for _, k := range keys {
+		if held, ok := k.image.(interface{ Release() }); ok {
+			held.Release()
+		}
+	}
+}
+
+// recordWriter packs the effects of frozen keys into records.
+type recordWriter struct {
+	encoder
+	yield func(record []byte) error
+}
+
+func (w *recordWriter) write(keys []frozenKey) error {
+	defer release(keys)
+	for _, k := range keys {
+		key := []byte(k.key)
+		add := func(f effect) error {
+			w.on(k.table, key)
+			if w.add(f); len(w.buf) < snapshotRecordSize {
+				return nil
+			}
+			return w.flush()
+		}
+		if err := k.image.effects(add); err != nil {
+			return err
+		}
+		if k.expireAt == 0 {
+			continue
+		}
+		if err := add(effect{op: opExpire, n: k.expireAt}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *recordWriter) flush() error {
+	if len(w.buf) == 0 {
+		return nil
+	}
+	defer w.reset()
+	return w.yield(w.buf)
+}

@@ -1,0 +1,195 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"hash/maphash"
+	"math"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"skipq/internal/store/zset"
+)
+
+const (
+	// Databases is the number of databases that a client can select.
+	Databases = 16
+
+	// planes counts a database's own table and those of its annexes.
+	planes     = 8
+	tableCount = Databases * planes
+
+	// shardCount is the width of a KeySet.
+	shardCount = 64
+
+	never = math.MaxInt64
+)
+
+var (
+	// ErrWrongType reports a key that holds another kind of value.
+	ErrWrongType = errors.New("store: key holds another kind of value")
+	// ErrBusy reports that a script has overrun its time and holds the keyspace.
+	ErrBusy = errors.New("store: busy running a script")
+)
+
+// Log is where records of effects go: the journal, or a replication group.
+type Log interface {
+	// Append copies one atomic record. It is called concurrently and under
+	// locks, so it must not wait for I/O. Calls that do not overlap replay in
+	// the order in which they were made.
+	Append(record []byte)
+	// Commit returns once everything appended before the call is durable.
+	Commit() error
+	// Err is not nil while the log cannot make records durable.
+	Err() error
+}
+
+// Store is the keyspace. Its data is reached through a Tx.
+type Store struct {
+	shards [shardCount]shard
+	seed   maphash.Seed
+	clock  func() time.Time
+	tuning zset.Tuning
+
+	log     atomic.Pointer[Log]
+	passive atomic.Bool
+	// busy is set while a script overruns, and is closed when that script ends.
+	busy atomic.Pointer[chan struct{}]
+
+	// snapshotting and epoch change with every shard held, so the holder of
+	// any shard may read them. While snapshotting, an entry of an older epoch
+	// still has to be preserved.
+	snapshotting bool
+	epoch        uint32
+
+	expiry expirySchedule
+	replay replayer
+
+	_       cacheLinePad
+	used    atomic.Int64
+	changes atomic.Uint64
+	expired atomic.Uint64
+	waiting atomic.Int64
+}
+
+type cacheLinePad [64]byte
+
+// shard is the unit of locking. mu guards every field that is not atomic and
+// has no lock of its own.
+type shard struct {
+	mu sync.RWMutex
+	_  cacheLinePad
+
+	listeners listeners
+	// nextExpiry is a lower bound on the expiry times here.
+	nextExpiry atomic.Int64
+	// hasAnnexes is set once any annex table has been made.
+	hasAnnexes bool
+	// preserved holds keys as they were when the running snapshot began.
+	preserved []frozenKey
+	tables    [tableCount]*table
+}
+
+// New returns an empty store that reads the time from clock.
+func New(clock func() time.Time) *Store {
+	s := &Store{seed: maphash.MakeSeed(), clock: clock}
+	s.expiry.wake = make(chan struct{}, 1)
+	s.tuning.Now.Store(clock().Unix())
+	for i := range s.shards {
+		s.shards[i].nextExpiry.Store(never)
+	}
+	s.replay.tx = Tx{store: s, replaying: true}
+	return s
+}
+
+// Run removes keys as they expire, until ctx ends.
+func (s *Store) Run(ctx context.Context) {
+	seconds := time.NewTicker(time.Second)
+	defer seconds.Stop()
+	alarm := time.NewTimer(0)
+	defer alarm.Stop()
+	tx := s.NewTx()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-seconds.C:
+			s.tuning.Now.Store(s.clock().Unix())
+		case <-s.expiry.wake:
+			alarm.Reset(s.sweep(tx))
+		case <-alarm.C:
+			alarm.Reset(s.sweep(tx))
+		}
+	}
+}
+
+// SetLog sends the records of later changes to log, or nowhere if it is nil.
+func (s *Store) SetLog(log Log) {
+	if log == nil {
+		s.log.Store(nil)
+		return
+	}
+	s.log.Store(&log)
+}
+
+// Commit returns once every change made so far is durable.
+func (s *Store) Commit() error {
+	if log := s.log.Load(); log != nil {
+		return (*log).Commit()
+	}
+	return nil
+}
+
+// LogErr is not nil while changes cannot be made durable.
+func (s *Store) LogErr() error {
+	if log := s.log.Load(); log != nil {
+		return (*log).Err()
+	}
+	return nil
+}
+
+func (s *Store) append(record []byte) {
+	if log := s.log.Load(); log != nil {
+		(*log).Append(record)
+	}
+}
+
+// SetPassive says whether the store follows another's changes. A passive store
+// hides expired keys but leaves their removal to the records that it applies.
+func (s *Store) SetPassive(passive bool) {
+	s.passive.Store(passive)
+	s.expiry.rouse()
+}
+
+// Passive reports what SetPassive last set.
+func (s *Store) Passive() bool { return s.passive.Load() }
+
+// SetSprayWidth bounds how far relaxed pops stray, for sorted sets that grow
+// large from now on.
+func (s *Store) SetSprayWidth(width int) { s.tuning.SprayWidth.Store(int64(width)) }
+
+// Used estimates the bytes that the keys and values take.
+func (s *Store) Used() int64 { return s.used.Load() }
+
+// Changes counts the effects so far, replayed ones excepted.
+func (s *Store) Changes() uint64 { return s.changes.Load() }
+
+// Expired counts the keys removed because their time had come.
+func (s *Store) Expired() uint64 { return s.expired.Load() }
+
+// Waiting is the number of blocked consumers.
+func (s *Store) Waiting() int { return int(s.waiting.Load()) }
+
+// KeySet names the shards that some keys live in. Combine sets with |.
+type KeySet uint64
+
+// AllKeys is the whole keyspace.
+const AllKeys KeySet = math.MaxUint64
+
+// KeySet returns the set that covers key, in every database.
+func (s *Store) KeySet(key []byte) KeySet { return 1 << s.shardIndex(key) }
+
+func (s *Store) shardIndex(key []byte) int {
+	return int(maphash.Bytes(s.seed, key) % shardCount)
+}

@@ -1,0 +1,223 @@
+package store
+
+import (
+	"container/heap"
+	"sync/atomic"
+
+	"skipq/internal/store/dict"
+)
+
+// Kind is the type of a key's value.
+type Kind uint8
+
+// The kinds of value. A missing key has KindNone.
+const (
+	KindNone Kind = iota
+	KindString
+	KindList
+	KindHash
+	KindSet
+	KindSortedSet
+)
+
+// String returns the name that TYPE gives the kind.
+func (k Kind) String() string {
+	return [...]string{"none", "string", "list", "hash", "set", "zset"}[k]
+}
+
+// value is what a key holds.
+type value interface {
+	kind() Kind
+	// len counts a collection's elements, or a string's bytes.
+	len() int
+	// bytes estimates the memory held. Mutators report every change in it.
+	bytes() int64
+	clone() value
+	// freeze captures the value as it is now, in time that does not grow with
+	// its size to speak of.
+	freeze() image
+}
+
+// image is a value as it once was. It is read without any shard's lock.
+type image interface {
+	// effects yields the effects that build the value from nothing.
+	effects(yield func(effect) error) error
+}
+
+// entryOverhead approximates what a key costs besides its name and elements.
+const entryOverhead = 160
+
+// entry is a key with its value.
+type entry struct {
+	key string
+	// value is nil once the entry has left its table.
+	value value
+	// expireAt is in Unix milliseconds. It is 0 for a key that never expires,
+	// and otherwise the entry is in its table's heap at heapIndex.
+	expireAt  int64
+	heapIndex int32
+	// epoch is the last snapshot that has no more need of this entry.
+	epoch uint32
+}
+
+func (e *entry) bytes() int64 { return entryOverhead + int64(len(e.key)) + e.value.bytes() }
+
+// table is the part of one database, or of one of its annexes, in one shard.
+type table struct {
+	entries  dict.Map[*entry]
+	expiring expiryHeap
+	// bytes sums the entries' bytes. It is atomic for the shared path's sake.
+	bytes atomic.Int64
+	// origin is where the table stood when the running snapshot began.
+	origin int
+}
+
+func (t *table) setExpiry(e *entry, at int64) {
+	was := e.expireAt
+	e.expireAt = at
+	switch {
+	case was == 0 && at != 0:
+		heap.Push(&t.expiring, e)
+	case was != 0 && at == 0:
+		heap.Remove(&t.expiring, int(e.heapIndex))
+	case was != 0:
+		heap.Fix(&t.expiring, int(e.heapIndex))
+	}
+}
+
+// slot is the place of one key, which may be empty. The typed handles embed it.
+type slot struct {
+	tx    *Tx
+	shard *shard
+	// index selects the table in the shard.
+	index int
+	key   []byte
+	entry *entry
+}
+
+// find returns key's slot, having removed the key if it has expired.
+func (db DB) find(key []byte) slot {
+	tx := db.tx
+	i := tx.store.shardIndex(key)
+	tx.mustHold(1 << i)
+	s := slot{tx: tx, shard: &tx.store.shards[i], index: db.index, key: key}
+	s.load()
+	if s.entry != nil && tx.hasExpired(s.entry) {
+		s.expire()
+	}
+	return s
+}
+
+// findKind is find for a key that must be missing or of the given kind.
+func (db DB) findKind(key []byte, kind Kind) (slot, error) {
+	s := db.find(key)
+	if s.entry != nil && s.entry.value.kind() != kind {
+		return slot{}, ErrWrongType
+	}
+	return s, nil
+}
+
+func (s *slot) load() {
+	s.entry = nil
+	if t := s.table(); t != nil {
+		s.entry, _ = t.entries.Get(s.key)
+	}
+}
+
+func (s *slot) table() *table { return s.shard.tables[s.index] }
+
+// value returns what the key holds, or nil.
+func (s *slot) value() value {
+	if s.entry == nil {
+		return nil
+	}
+	return s.entry.value
+}
+
+// Exists reports whether the key is there.
+func (s *slot) Exists() bool { return s.value() != nil }
+
+// Len counts a collection's elements, or a string's bytes.
+func (s *slot) Len() int {
+	if v := s.value(); v != nil {
+		return v.len()
+	}
+	return 0
+}
+
+// prepare comes before every change to the key, and returns its value or nil.
+func (s *slot) prepare() value {
+	if !s.Exists() {
+		s.load() // another handle may have made the key since
+	}
+	if s.entry != nil && s.tx.store.mustPreserve(s.entry) {
+		s.shard.preserve(s.tx.store, s.table(), s.entry)
+	}
+	return s.value()
+}
+
+// emit comes after every change to the key, which grew by the given bytes.
+func (s *slot) emit(f effect, grown int) {
+	s.grow(int64(grown))
+	s.record(f)
+	s.notify()
+}
+
+func (s *slot) record(f effect) {
+	if !s.tx.replaying {
+		s.tx.effects.on(s.index, s.key)
+	}
+	s.tx.record(f)
+}
+
+// record is the one point that every effect passes.
+func (tx *Tx) record(f effect) {
+	if !tx.replaying {
+		tx.effects.add(f)
+		tx.changes++
+	}
+}
+
+// emitRemoval is emit for a change that may have taken a collection's last
+// element, and the key with it.
+func (s *slot) emitRemoval(f effect, freed int) {
+	s.emit(f, -freed)
+	if s.entry.value.len() == 0 {
+		s.unlink()
+	}
+}
+
+func (s *slot) grow(bytes int64) {
+	s.table().bytes.Add(bytes)
+	s.tx.grown += bytes
+}
+
+// link puts v in the empty slot. The caller emits the effect.
+func (s *slot) link(v value) {
+	if s.table() == nil {
+		s.shard.tables[s.index] = &table{}
+		s.shard.hasAnnexes = s.shard.hasAnnexes || s.index >= Databases
+	}
+	s.entry = &entry{key: string(s.key), value: v, epoch: s.tx.store.epoch}
+	s.table().entries.PutString(s.entry.key, s.entry)
+	s.grow(s.entry.bytes())
+}
+
+// unlink empties the slot. The caller emits the effect.
+func (s *slot) unlink() {
+	t, e := s.table(), s.entry
+	s.grow(-e.bytes())
+	t.setExpiry(e, 0)
+	t.entries.Delete(s.key)
+	e.value, s.entry = nil, nil
+}
+
+// remove deletes the key, and reports whether it was there.
+func (s *slot) remove() bool {
+	if s.prepare() == nil {
+		return false
+	}
+	s.unlink()
+	s.emit(effect{op: opDelete}, 0)
+	return true
+}

@@ -1,0 +1,210 @@
+package store
+
+import (
+	"iter"
+	"math/bits"
+	"time"
+)
+
+// Tx is one goroutine's way into the store. Between Lock and Unlock it sees
+// exact state, and what it changes is one atomic record. There is no rollback.
+// A Tx is reused for span after span, and then allocates nothing.
+type Tx struct {
+	store *Store
+	held  KeySet
+	// now is the span's time in Unix milliseconds, read at first need. It
+	// stands still, so that no key expires halfway through a transaction.
+	now       int64
+	replaying bool
+
+	effects encoder
+	// grown and changes are added to the store's totals when locks are
+	// released, which keeps a pipelined run off those shared cache lines.
+	grown   int64
+	changes uint64
+
+	ready       []*keyListeners
+	served      []*Waiter
+	afterCommit []func()
+
+	shared  Shared
+	overrun overrun
+	popped  []byte
+}
+
+// NewTx returns a Tx that holds nothing.
+func (s *Store) NewTx() *Tx {
+	tx := &Tx{store: s}
+	tx.shared.tx = tx
+	return tx
+}
+
+// Lock begins a span that holds keys exclusively. It fails only with ErrBusy.
+func (tx *Tx) Lock(keys KeySet) error {
+	tx.Release()
+	s := tx.store
+	for {
+		// Serving a waiter may write to a key of its choice, as BLMOVE does.
+		// Reach grows only under the shard's lock, so one pass that finds
+		// nothing missing settles it.
+		needed := keys
+		for sh := range s.shardsOf(keys) {
+			sh.mu.Lock()
+			needed |= KeySet(sh.listeners.reach.Load())
+		}
+		if s.Busy() {
+			s.unlock(keys)
+			return ErrBusy
+		}
+		if needed == keys {
+			tx.held, tx.now = keys, 0
+			return nil
+		}
+		s.unlock(keys)
+		keys = needed
+	}
+}
+
+// LockWhenFree is Lock for background work: it waits out an overrunning script.
+func (tx *Tx) LockWhenFree(keys KeySet) {
+	for tx.Lock(keys) != nil {
+		if ended := tx.store.busy.Load(); ended != nil {
+			<-*ended
+		}
+	}
+}
+
+// Unlock ends the span: it serves the waiters of the keys that changed, logs
+// the record, and only then lets anyone learn of it. With no span open it does
+// nothing.
+func (tx *Tx) Unlock() {
+	tx.endOverrun()
+	tx.serveWaiters()
+	if record := tx.effects.buf; len(record) > 0 {
+		tx.store.append(record)
+		tx.effects.reset()
+	}
+	for _, f := range tx.afterCommit {
+		f()
+	}
+	tx.afterCommit = emptied(tx.afterCommit)
+	tx.settle()
+	tx.store.unlock(tx.held)
+	tx.held = 0
+
+	for _, w := range tx.served {
+		w.consumer.Served()
+	}
+	tx.served = emptied(tx.served)
+}
+
+// AfterCommit runs f once the span's record is logged, with its keys still
+// held. f must not use the store.
+func (tx *Tx) AfterCommit(f func()) { tx.afterCommit = append(tx.afterCommit, f) }
+
+// Changed reports whether the open span has changed anything.
+func (tx *Tx) Changed() bool { return len(tx.effects.buf) > 0 }
+
+// Now is the span's time in Unix milliseconds.
+func (tx *Tx) Now() int64 {
+	if tx.now == 0 {
+		tx.now = tx.store.clock().UnixMilli()
+	}
+	return tx.now
+}
+
+// settle publishes the Tx's share of the store's totals.
+func (tx *Tx) settle() {
+	if tx.grown != 0 {
+		tx.store.used.Add(tx.grown)
+		tx.grown = 0
+	}
+	if tx.changes != 0 {
+		tx.store.changes.Add(tx.changes)
+		tx.changes = 0
+	}
+	if cap(tx.popped) > keptBufferSize {
+		tx.popped = nil
+	}
+}
+
+func (tx *Tx) mustHold(keys KeySet) {
+	if keys&^tx.held != 0 {
+		panic("store: key used without its lock")
+	}
+}
+
+func (s *Store) shardsOf(keys KeySet) iter.Seq[*shard] {
+	return func(yield func(*shard) bool) {
+		for rest := uint64(keys); rest != 0; rest &= rest - 1 {
+			if !yield(&s.shards[bits.TrailingZeros64(rest)]) {
+				return
+			}
+		}
+	}
+}
+
+func (s *Store) unlock(keys KeySet) {
+	for sh := range s.shardsOf(keys) {
+		sh.mu.Unlock()
+	}
+}
+
+// emptied returns s with no elements, and holding on to none.
+func emptied[T any](s []T) []T {
+	clear(s)
+	return s[:0]
+}
+
+// overrun lets a long script turn others away instead of keeping them waiting.
+//
+// When the timer fires it marks the store busy and unlocks the shards, while
+// the script runs on. Everyone who then gets a shard sees the mark and lets go
+// untouched, so the script still has the data to itself. The span takes the
+// locks back before it clears the mark.
+type overrun struct {
+	timer    *time.Timer
+	armed    bool
+	unlocked chan struct{}
+}
+
+// BusyAfter makes other spans fail with ErrBusy once this one, which must hold
+// AllKeys, has lasted another d.
+func (tx *Tx) BusyAfter(d time.Duration) {
+	tx.mustHold(AllKeys)
+	o, s := &tx.overrun, tx.store
+	if o.armed {
+		return
+	}
+	o.armed = true
+	if o.timer != nil {
+		o.timer.Reset(d)
+		return
+	}
+	o.unlocked = make(chan struct{}, 1)
+	o.timer = time.AfterFunc(d, func() {
+		ended := make(chan struct{})
+		s.busy.Store(&ended)
+		s.unlock(AllKeys)
+		o.unlocked <- struct{}{}
+	})
+}
+
+func (tx *Tx) endOverrun() {
+	o, s := &tx.overrun, tx.store
+	if !o.armed {
+		return
+	}
+	o.armed = false
+	if o.timer.Stop() {
+		return
+	}
+	<-o.unlocked
+	for sh := range s.shardsOf(AllKeys) {
+		sh.mu.Lock()
+	}
+	close(*s.busy.Swap(nil))
+}
+
+// Busy reports whether a script has overrun its time and is still running.
+func (s *Store) Busy() bool { return s.busy.Load() != nil }

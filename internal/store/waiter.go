@@ -1,0 +1,206 @@
+package store
+
+import (
+	"sync"
+	"time"
+)
+
+// Consumer is a blocked client. Its methods run on other goroutines than its own.
+type Consumer interface {
+	// Gone reports whether the client has hung up. It is asked before each
+	// offer, so that a client that has left takes nothing.
+	Gone() bool
+	// Take is offered the database when one of the keys has a value of the
+	// awaited kind. It reports whether that ends the wait. It may use the keys
+	// that db holds, which include that key and Wait.Reach.
+	Take(db DB) bool
+	// Served follows a Take that returned true, once its effects are logged.
+	Served()
+	// TimedOut reports that the wait ended with nothing taken.
+	TimedOut()
+}
+
+// Wait says what a Consumer waits for.
+type Wait struct {
+	Kind Kind
+	Keys [][]byte
+	// Reach covers the other keys that Take writes.
+	Reach KeySet
+	// Timeout is zero to wait for ever.
+	Timeout time.Duration
+}
+
+// Waiter is a Consumer's place in the lines of its keys.
+//
+// A wait ends once: by a Take, by its timeout or by Cancel. Each holds mu and
+// checks ended first, so a job is never taken for a client that has been told
+// that there was none.
+type Waiter struct {
+	store    *Store
+	consumer Consumer
+	kind     Kind
+	reach    KeySet
+
+	mu    sync.Mutex
+	ended bool
+	links []waiterLink
+	timer *time.Timer
+}
+
+// waiterLink is a waiter's place in one line. The line's lock guards it.
+type waiterLink struct {
+	waiter *Waiter
+	line   *keyListeners
+	// next stays as it was when the link leaves the line, so that serveLine
+	// can go on from a link that has left under its feet.
+	prev, next *waiterLink
+}
+
+// Block puts consumer at the back of the line of each key.
+func (db DB) Block(consumer Consumer, wait Wait) *Waiter {
+	s := db.tx.store
+	w := &Waiter{store: s, consumer: consumer, kind: wait.Kind, reach: wait.Reach}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.links = make([]waiterLink, 0, len(wait.Keys))
+	for _, key := range wait.Keys {
+		i := s.shardIndex(key)
+		db.tx.mustHold(1 << i)
+		w.join(&s.shards[i].listeners, db.index, key)
+	}
+	s.waiting.Add(1)
+	if wait.Timeout > 0 {
+		w.timer = time.AfterFunc(wait.Timeout, func() {
+			if w.Cancel() {
+				consumer.TimedOut()
+			}
+		})
+	}
+	return w
+}
+
+func (w *Waiter) join(l *listeners, db int, key []byte) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	line := l.of(db, key)
+	if line.last != nil && line.last.waiter == w {
+		return // the key was named twice
+	}
+	w.links = append(w.links, waiterLink{waiter: w, line: line, prev: line.last})
+	link := &w.links[len(w.links)-1]
+	if line.last == nil {
+		line.first = link
+	} else {
+		line.last.next = link
+	}
+	line.last = link
+	line.waiters++
+	if w.reach != 0 {
+		l.reachers++
+		l.reach.Or(uint64(w.reach))
+	}
+}
+
+// Cancel ends the wait, and reports whether it was still on. If so, the
+// Consumer hears nothing more. It needs no key to be held.
+func (w *Waiter) Cancel() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.ended {
+		return false
+	}
+	w.end()
+	return true
+}
+
+func (w *Waiter) end() {
+	w.ended = true
+	if w.timer != nil {
+		w.timer.Stop()
+	}
+	for i := range w.links {
+		w.links[i].leave()
+	}
+	w.store.waiting.Add(-1)
+}
+
+func (link *waiterLink) leave() {
+	line, l := link.line, link.line.owner
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if link.prev == nil {
+		line.first = link.next
+	} else {
+		link.prev.next = link.next
+	}
+	if link.next == nil {
+		line.last = link.prev
+	} else {
+		link.next.prev = link.prev
+	}
+	link.prev = nil
+	line.waiters--
+	line.dropIfUnused()
+	if link.waiter.reach != 0 {
+		if l.reachers--; l.reachers == 0 {
+			l.reach.Store(0)
+		}
+	}
+}
+
+// Waiters is the number of consumers blocked on key.
+func (db DB) Waiters(key []byte) int {
+	l := &db.tx.store.shards[db.tx.store.shardIndex(key)].listeners
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if k := l.byKey[db.Number()][string(key)]; k != nil {
+		return k.waiters
+	}
+	return 0
+}
+
+// serveWaiters offers each key that the span changed to its line. Serving may
+// feed further keys, which join the end of the list.
+func (tx *Tx) serveWaiters() {
+	for i := 0; i < len(tx.ready); i++ {
+		tx.serveLine(tx.ready[i])
+	}
+	tx.ready = emptied(tx.ready)
+}
+
+func (tx *Tx) serveLine(line *keyListeners) {
+	db, mu := tx.DB(line.db), &line.owner.mu
+	mu.Lock()
+	line.ready = false
+	link := line.first
+	mu.Unlock()
+	for link != nil {
+		kind := db.Kind(line.key)
+		if kind == KindNone {
+			return
+		}
+		if w := link.waiter; w.kind == kind && w.offer(db) {
+			tx.served = append(tx.served, w)
+		}
+		mu.Lock()
+		link = link.next
+		mu.Unlock()
+	}
+}
+
+// offer reports whether the waiter took something.
+func (w *Waiter) offer(db DB) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	switch {
+	case w.ended:
+		return false
+	case w.consumer.Gone():
+		w.end()
+		return false
+	case w.consumer.Take(db):
+		w.end()
+		return true
+	}
+	return false
+}
