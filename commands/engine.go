@@ -1,0 +1,83 @@
+// Package commands gives each Redis command its meaning.
+//
+// One table (table.go) declares every command, with a file for each family.
+// Dispatch, transactions, scripts, COMMAND and the command reference all read
+// it. A handler parses its arguments, calls the store and writes a reply. It
+// finds its keys already held, and never touches a socket.
+package commands
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/rs/zerolog"
+
+	"skipq/internal/config"
+	"skipq/internal/pubsub"
+	"skipq/internal/store"
+	"skipq/resp"
+)
+
+// redisVersion is the release whose answers skipq gives. Clients parse it as
+// three integers.
+const redisVersion = "7.2.6"
+
+// Options are the parts that an Engine works with.
+type Options struct {
+	Store    *store.Store
+	Settings *config.Live
+	Log      zerolog.Logger
+	// Version is skipq's own version.
+	Version string
+}
+
+// Engine is the state that all connections share.
+type Engine struct {
+	store    *store.Store
+	settings *config.Live
+	log      zerolog.Logger
+	version  string
+	hub      pubsub.Hub
+	stats    stats
+
+	loading atomic.Bool
+	unknown unknownCommands
+
+	// mu guards sessions and lastID.
+	mu       sync.Mutex
+	sessions map[int64]*session
+	lastID   int64
+}
+
+// New returns an Engine with no connections.
+func New(o Options) *Engine {
+	return &Engine{
+		store:    o.Store,
+		settings: o.Settings,
+		log:      o.Log,
+		version:  o.Version,
+		stats:    newStats(),
+		sessions: make(map[int64]*session),
+	}
+}
+
+// Accept starts the session of a new connection. It suits [resp.Server.Accept].
+func (e *Engine) Accept(conn *resp.Conn) resp.Handler {
+	s := newSession(e, conn)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.lastID++
+	s.id = e.lastID
+	e.sessions[s.id] = s
+	return s
+}
+
+func (e *Engine) forget(s *session) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	delete(e.sessions, s.id)
+}
+
+// SetLoading says whether the data is still being loaded. Meanwhile commands
+// that need it are answered with LOADING.
+func (e *Engine) SetLoading(loading bool) { e.loading.Store(loading) }

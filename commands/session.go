@@ -1,0 +1,66 @@
+package commands
+
+import (
+	"sync/atomic"
+
+	"skipq/internal/store"
+	"skipq/resp"
+)
+
+// session is one client's state. Its fields belong to the connection's
+// goroutine unless they say otherwise.
+type session struct {
+	engine *Engine
+	conn   *resp.Conn
+	id     int64
+	tx     *store.Tx
+	call   call
+
+	db   int
+	name string
+	// subscribed is set while the session has any subscription.
+	subscribed bool
+	multi      transaction
+	watch      store.Watch
+	// waiter is the latest blocked command, which may have ended. Anyone may read it.
+	waiter atomic.Pointer[waiter]
+
+	// usedData is set when a reply since the last Pause depends on the keyspace.
+	usedData bool
+	quitting bool
+	tally    tally
+}
+
+func newSession(e *Engine, conn *resp.Conn) *session {
+	s := &session{engine: e, conn: conn, tx: e.store.NewTx()}
+	s.call = call{engine: e, session: s}
+	return s
+}
+
+// Pause ends a pipelined run.
+func (s *session) Pause() (commit bool) {
+	s.tx.Release()
+	s.tally.flush(&s.engine.stats)
+	commit, s.usedData = s.usedData, false
+	return commit
+}
+
+// Closed gives up everything that the session holds.
+func (s *session) Closed() {
+	s.tx.Release()
+	s.tx.Unlock() // a handler that panicked has left its span open
+	if w := s.waiter.Load(); w != nil {
+		w.place.Cancel()
+	}
+	s.watch.Reset()
+	s.engine.forget(s)
+}
+
+// reset returns the session to the state of a new connection.
+func (s *session) reset() {
+	s.endTransaction()
+	s.db, s.name = 0, ""
+	s.setProtocol(2)
+}
+
+func (s *session) setProtocol(version int) { s.conn.Out().SetProtocol(version) }

@@ -1,0 +1,97 @@
+// Package server puts the parts of skipq together, starts them and stops them.
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"skipq/commands"
+	"skipq/internal/config"
+	"skipq/internal/store"
+	"skipq/resp"
+)
+
+// Version is skipq's version. A release sets it at link time.
+var Version = "0.1.0"
+
+// drainTime is how long clients get to read their last replies.
+const drainTime = 5 * time.Second
+
+// server is one running skipq.
+type server struct {
+	settings *config.Live
+	log      zerolog.Logger
+	store    *store.Store
+	engine   *commands.Engine
+	wire     *resp.Server
+	// stop begins the shutdown. A cause other than nil becomes Run's error.
+	stop context.CancelCauseFunc
+}
+
+// Run serves until ctx ends or something fails, and then stops cleanly.
+func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) error {
+	running, stop := context.WithCancelCause(context.WithoutCancel(ctx))
+	defer stop(nil)
+	defer context.AfterFunc(ctx, func() { stop(nil) })()
+	s := newServer(settings, log, stop)
+
+	listeners, err := s.listen()
+	if err != nil {
+		return err
+	}
+	var tasks sync.WaitGroup
+	for _, l := range listeners {
+		tasks.Go(func() { s.serve(l) })
+	}
+	tasks.Go(func() { s.store.Run(running) })
+	log.Info().Str("version", Version).Msg("ready to accept connections")
+
+	<-running.Done()
+	log.Info().Msg("shutting down")
+	s.drain()
+	tasks.Wait()
+	if err := context.Cause(running); !errors.Is(err, context.Canceled) {
+		return err
+	}
+	return nil
+}
+
+func newServer(settings *config.Settings, log zerolog.Logger, stop context.CancelCauseFunc) *server {
+	s := &server{settings: config.NewLive(settings), log: log, store: store.New(time.Now), stop: stop}
+	s.store.SetSprayWidth(settings.SprayWidth)
+	s.settings.OnChange(func(now *config.Settings) { s.store.SetSprayWidth(now.SprayWidth) })
+	s.engine = commands.New(commands.Options{Store: s.store, Settings: s.settings, Log: log, Version: Version})
+	s.wire = &resp.Server{
+		Accept: s.engine.Accept,
+		Commit: s.store.Commit,
+		Dropped: func(c *resp.Conn, reason error) {
+			log.Warn().Stringer("client", c.RemoteAddr()).Err(reason).Msg("dropped a connection")
+		},
+		Panicked: func(c *resp.Conn, value any, stack []byte) {
+			log.Error().Stringer("client", c.RemoteAddr()).Str("panic", fmt.Sprint(value)).Bytes("stack", stack).
+				Msg("a command panicked, and its connection was closed")
+		},
+	}
+	return s
+}
+
+func (s *server) serve(l net.Listener) {
+	if err := s.wire.Serve(l); !errors.Is(err, resp.ErrServerClosed) {
+		s.stop(fmt.Errorf("serving %s: %w", l.Addr(), err))
+	}
+}
+
+// drain stops taking commands, and sends the replies of those that have run.
+func (s *server) drain() {
+	ctx, cancel := context.WithTimeout(context.Background(), drainTime)
+	defer cancel()
+	if err := s.wire.Shutdown(ctx); err != nil {
+		s.log.Warn().Err(err).Msg("some clients did not read their last replies")
+	}
+}
