@@ -1,0 +1,103 @@
+package resp
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// A poller is an epoll set that another goroutine can interrupt.
+//
+// A thread that waits in epoll_wait keeps its place in Go's scheduler until the
+// runtime notices, and timers and goroutines there are late meanwhile. So a
+// loop waits that way only for a moment, and then sleeps in the runtime's own
+// poller. The runtime watches a second set, bed, which holds the first and is
+// armed only for a sleep: were it to watch the first directly, every request
+// to a busy loop would wake an idle thread for nothing.
+type poller struct {
+	set     int
+	bell    int // an eventfd in set
+	bed     *os.File
+	bedConn syscall.RawConn
+	events  [256]unix.EpollEvent
+}
+
+func newPoller() (_ *poller, err error) {
+	p := &poller{set: -1, bell: -1}
+	defer func() {
+		if err != nil {
+			p.close()
+		}
+	}()
+	if p.set, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return nil, err
+	}
+	if p.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
+		return nil, err
+	}
+	bed, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	nonblockErr := unix.SetNonblock(bed, true) // which makes os.NewFile hand it to the runtime
+	p.bed = os.NewFile(uintptr(bed), "epoll")
+	p.bedConn, err = p.bed.SyscallConn()
+	return p, errors.Join(err, nonblockErr,
+		p.watch(unix.EPOLL_CTL_ADD, p.bell, unix.EPOLLIN),
+		unix.EpollCtl(bed, unix.EPOLL_CTL_ADD, p.set, &unix.EpollEvent{Events: unix.EPOLLONESHOT}))
+}
+
+// watch adds fd to the set or changes its events. All are edge-triggered.
+func (p *poller) watch(op, fd int, events uint32) error {
+	return unix.EpollCtl(p.set, op, fd, &unix.EpollEvent{Events: events | unix.EPOLLET, Fd: int32(fd)})
+}
+
+// ring ends a wait or a sleep. Each write is an edge, so the counter is never
+// read; it would take centuries to fill.
+func (p *poller) ring() {
+	var one [8]byte
+	binary.NativeEndian.PutUint64(one[:], 1)
+	_, _ = unix.Write(p.bell, one[:])
+}
+
+// wait returns the events that arrive within the given milliseconds.
+func (p *poller) wait(milliseconds int) []unix.EpollEvent {
+	for {
+		n, err := unix.EpollWait(p.set, p.events[:], milliseconds)
+		if err == nil {
+			return p.events[:n]
+		}
+		if !errors.Is(err, unix.EINTR) {
+			panic(fmt.Sprintf("resp: epoll_wait: %v", err))
+		}
+	}
+}
+
+// sleep parks the goroutine until the set may have events.
+func (p *poller) sleep() {
+	var armed bool
+	var armErr error
+	err := p.bedConn.Read(func(bed uintptr) bool {
+		if armed {
+			var spent [1]unix.EpollEvent
+			_, _ = unix.EpollWait(int(bed), spent[:], 0) // taking the event disarms it
+			return true
+		}
+		armed = true
+		armErr = unix.EpollCtl(int(bed), unix.EPOLL_CTL_MOD, p.set, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLONESHOT})
+		return armErr != nil
+	})
+	if err = errors.Join(err, armErr); err != nil {
+		panic(fmt.Sprintf("resp: sleep on epoll: %v", err))
+	}
+}
+
+func (p *poller) close() {
+	_ = p.bed.Close()
+	_ = unix.Close(p.bell)
+	_ = unix.Close(p.set)
+}
