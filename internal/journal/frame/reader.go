@@ -1,0 +1,131 @@
+package frame
+
+import (
+	"bufio"
+	"errors"
+	"hash/crc32"
+	"io"
+	"slices"
+)
+
+// Reader reads a file from a stream, frame by frame. It yields nothing of a
+// frame until all of it has passed its checksums.
+type Reader struct {
+	// Header is the file's header. The caller checks that it is the one expected.
+	Header Header
+
+	from   *bufio.Reader
+	offset int64
+	synced int64
+	ended  bool
+	buf    []byte
+}
+
+// NewReader reads a file's header from r. A bad one is a *Damage or a *VersionError.
+func NewReader(r io.Reader) (*Reader, error) {
+	fr := &Reader{from: bufio.NewReaderSize(r, PageSize)}
+	b, err := fr.read(HeaderSize, "the file ends inside its header")
+	if err != nil {
+		return nil, err
+	}
+	if fr.Header, err = parseHeader(b); err != nil {
+		return nil, err
+	}
+	fr.offset = HeaderSize
+	return fr, nil
+}
+
+// Offset returns the offset just past the last good frame.
+func (r *Reader) Offset() int64 { return r.offset }
+
+// Synced returns how much of the file the frames read so far declare durable.
+func (r *Reader) Synced() int64 { return r.synced }
+
+// Ended reports whether the frame that marks the file complete has been read.
+func (r *Reader) Ended() bool { return r.ended }
+
+// Next returns the next frame's payload, which is valid until the next call.
+// It returns io.EOF if the stream ends between frames, and a *Damage for a frame
+// that is bad or cut short; Torn tells whether a crash explains that.
+func (r *Reader) Next() ([]byte, error) {
+	if _, err := r.from.Peek(1); err != nil {
+		return nil, err
+	}
+	if r.ended {
+		return nil, r.damage("bytes follow the frame that ends the file")
+	}
+	b, err := r.read(Headroom, "the file ends inside a frame's header")
+	if err != nil {
+		return nil, err
+	}
+	hd, ok := r.Header.parseHead(b, r.offset)
+	if !ok {
+		return nil, r.damage("a frame's header fails its checksum")
+	}
+	if b, err = r.read(hd.length+Tailroom, "the file ends inside a frame"); err != nil {
+		return nil, err
+	}
+	payload := b[:hd.length]
+	if b[hd.length] != markTail || crc32.Checksum(payload, castagnoli) != hd.sum {
+		return nil, r.damage("a frame fails its checksum")
+	}
+	r.offset += Headroom + hd.length + Tailroom
+	r.synced = max(r.synced, hd.synced)
+	if r.ended = hd.end; r.ended {
+		return r.Next()
+	}
+	return payload, nil
+}
+
+// Records calls yield with each record up to the end of the stream. A record is
+// valid only during the call.
+func (r *Reader) Records(yield func(record []byte) error) error {
+	for {
+		start := r.offset
+		payload, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		for len(payload) > 0 {
+			record, rest, ok := CutRecord(payload)
+			if !ok {
+				return &Damage{start, "a record runs past the end of its frame"}
+			}
+			if err := yield(record); err != nil {
+				return err
+			}
+			payload = rest
+		}
+	}
+}
+
+// All is Records for a file that must be complete, such as one from a Writer.
+func (r *Reader) All(yield func(record []byte) error) error {
+	err := r.Records(yield)
+	if err == nil && !r.ended {
+		return r.damage("the file is cut short")
+	}
+	return err
+}
+
+func (r *Reader) damage(reason string) error { return &Damage{r.offset, reason} }
+
+// read returns the next n bytes. It allocates only as bytes arrive, whatever n claims.
+func (r *Reader) read(n int64, ifShort string) ([]byte, error) {
+	r.buf = r.buf[:0]
+	for have := 0; int64(have) < n; have = len(r.buf) {
+		step := int(min(n-int64(have), int64(max(have, 2*PageSize))))
+		r.buf = slices.Grow(r.buf, step)[:have+step]
+		_, err := io.ReadFull(r.from, r.buf[have:])
+		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+			return nil, r.damage(ifShort)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return r.buf, nil
+}
