@@ -15,6 +15,7 @@ type Reader struct {
 	Header Header
 
 	from   *bufio.Reader
+	start  int64
 	offset int64
 	synced int64
 	ended  bool
@@ -23,7 +24,7 @@ type Reader struct {
 
 // NewReader reads a file's header from r. A bad one is a *Damage or a *VersionError.
 func NewReader(r io.Reader) (*Reader, error) {
-	fr := &Reader{from: bufio.NewReaderSize(r, PageSize)}
+	fr := &Reader{from: bufio.NewReaderSize(r, 16<<10)}
 	b, err := fr.read(HeaderSize, "the file ends inside its header")
 	if err != nil {
 		return nil, err
@@ -34,6 +35,9 @@ func NewReader(r io.Reader) (*Reader, error) {
 	fr.offset = HeaderSize
 	return fr, nil
 }
+
+// Start returns the offset of the last good frame.
+func (r *Reader) Start() int64 { return r.start }
 
 // Offset returns the offset just past the last good frame.
 func (r *Reader) Offset() int64 { return r.offset }
@@ -69,6 +73,7 @@ func (r *Reader) Next() ([]byte, error) {
 	if b[hd.length] != markTail || crc32.Checksum(payload, castagnoli) != hd.sum {
 		return nil, r.damage("a frame fails its checksum")
 	}
+	r.start = r.offset
 	r.offset += Headroom + hd.length + Tailroom
 	r.synced = max(r.synced, hd.synced)
 	if r.ended = hd.end; r.ended {
@@ -81,7 +86,6 @@ func (r *Reader) Next() ([]byte, error) {
 // valid only during the call.
 func (r *Reader) Records(yield func(record []byte) error) error {
 	for {
-		start := r.offset
 		payload, err := r.Next()
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -92,7 +96,7 @@ func (r *Reader) Records(yield func(record []byte) error) error {
 		for len(payload) > 0 {
 			record, rest, ok := CutRecord(payload)
 			if !ok {
-				return &Damage{start, "a record runs past the end of its frame"}
+				return &Damage{r.start, "a record runs past the end of its frame"}
 			}
 			if err := yield(record); err != nil {
 				return err

@@ -70,18 +70,39 @@ func hasHole(file io.ReaderAt, size, start, end int64) (bool, error) {
 // lies between them. It returns their count, and how much of the file they
 // declare durable.
 func (h Header) Survey(file io.ReaderAt, size, offset int64) (frames int, synced int64, err error) {
+	err = h.search(file, size, offset, func(_ int64, hd head) bool {
+		frames++
+		synced = max(synced, hd.synced)
+		return true
+	})
+	return frames, synced, err
+}
+
+// Resume returns a Reader that starts at the first intact frame header from
+// offset on, or at the end of the file if there is none.
+func (h Header) Resume(file io.ReaderAt, size, offset int64) (*Reader, error) {
+	found := size
+	err := h.search(file, size, offset, func(at int64, _ head) bool {
+		found = at
+		return false
+	})
+	from := bufio.NewReaderSize(io.NewSectionReader(file, found, size-found), PageSize)
+	return &Reader{Header: h, from: from, offset: found}, err
+}
+
+func (h Header) search(file io.ReaderAt, size, offset int64, yield func(offset int64, hd head) bool) error {
 	window := make([]byte, min(PageSize, max(0, size-offset))+Headroom)
 	for ; size-offset >= Headroom; offset += PageSize {
 		n, err := file.ReadAt(window, offset)
 		if err != nil && !errors.Is(err, io.EOF) {
-			return 0, 0, err
+			return err
 		}
 		for i := 0; i < PageSize && i+Headroom <= n; i++ {
-			if hd, ok := h.parseHead(window[i:], offset+int64(i)); ok {
-				frames++
-				synced = max(synced, hd.synced)
+			at := offset + int64(i)
+			if hd, ok := h.parseHead(window[i:], at); ok && !yield(at, hd) {
+				return nil
 			}
 		}
 	}
-	return frames, synced, nil
+	return nil
 }

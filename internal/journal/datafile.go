@@ -1,0 +1,75 @@
+package journal
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+
+	"skipq/internal/journal/frame"
+	"skipq/internal/journal/vfs"
+)
+
+// ErrMissing reports that a file which holds part of the data is not there.
+var ErrMissing = errors.New("the file is missing")
+
+// FileError reports a data file that cannot be used. Err is ErrMissing, a
+// *frame.Damage, a *frame.VersionError or an error of the system.
+type FileError struct {
+	Path string
+	Err  error
+}
+
+func (e *FileError) Error() string { return e.Path + ": " + e.Err.Error() }
+func (e *FileError) Unwrap() error { return e.Err }
+
+// dataFile is a file that is open for reading, with its header checked.
+type dataFile struct {
+	*frame.Reader
+	file vfs.File
+	path string
+	size int64
+}
+
+// open opens a data file. An origin of 0 accepts any.
+func (d directory) open(kind frame.Kind, number, origin uint64) (*dataFile, error) {
+	f := &dataFile{path: d.path(fileName(kind, number))}
+	var err error
+	if f.file, err = d.fs.Open(f.path); err != nil {
+		if errors.Is(err, fs.ErrNotExist) {
+			err = ErrMissing
+		}
+		return nil, f.blame(err)
+	}
+	if err = f.readHeader(kind, number, origin); err != nil {
+		f.close()
+		return nil, f.blame(err)
+	}
+	return f, nil
+}
+
+func (f *dataFile) readHeader(kind frame.Kind, number, origin uint64) (err error) {
+	if f.size, err = f.file.Size(); err != nil {
+		return err
+	}
+	if f.Reader, err = frame.NewReader(io.NewSectionReader(f.file, 0, f.size)); err != nil {
+		return err
+	}
+	switch h := f.Header; {
+	case h.Kind != kind || h.Number != number:
+		return &frame.Damage{Reason: fmt.Sprintf("the file was written as %s and has been renamed", fileName(h.Kind, h.Number))}
+	case origin != 0 && h.Origin != origin:
+		return &frame.Damage{Reason: "the file comes from another data directory"}
+	}
+	return nil
+}
+
+func (f *dataFile) close() { _ = f.file.Close() } // It was only read.
+
+// blame names the file in err, unless err is nil.
+func (f *dataFile) blame(err error) error {
+	if err == nil {
+		return nil
+	}
+	return &FileError{f.path, err}
+}
