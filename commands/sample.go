@@ -4,6 +4,7 @@ import (
 	"iter"
 	"math"
 	"math/rand/v2"
+	"slices"
 )
 
 // sample is the arguments "key [count [WITH...]]" of the commands that pick at random.
@@ -73,4 +74,24 @@ func distinctBelow(n, count int) iter.Seq[int] {
 			}
 		}
 	}
+}
+
+// distinctOf picks count different items at random from a collection of n that
+// has no ranks, or all of them in order if there are no more.
+func distinctOf[T comparable](all iter.Seq[T], n, count int, random func() T) []T {
+	if count >= n {
+		return slices.Collect(all)
+	}
+	if count > n/3 { // drawing would repeat itself too often
+		items := slices.Collect(all)
+		rand.Shuffle(n, func(i, j int) { items[i], items[j] = items[j], items[i] })
+		return items[:count]
+	}
+	picked, taken := make([]T, 0, count), make(map[T]bool, count)
+	for len(picked) < count {
+		if item := random(); !taken[item] {
+			picked, taken[item] = append(picked, item), true
+		}
+	}
+	return picked
 }

@@ -14,6 +14,11 @@ func families() []family {
 	return []family{
 		{"sorted-set", sortedSetCommands()},
 		{"list", listCommands()},
+		{"hash", hashCommands()},
+		{"set", setCommands()},
+		{"string", stringCommands()},
+		{"generic", keyCommands()},
+		{"server", databaseCommands()},
 		{"transactions", transactionCommands()},
 		{"connection", connectionCommands()},
 	}

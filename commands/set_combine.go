@@ -1,0 +1,120 @@
+package commands
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+
+	"skipq/internal/store"
+)
+
+// A setOperation yields the members of a combination of sets, each once.
+type setOperation func([]store.Set) iter.Seq[string]
+
+func setUnion(sets []store.Set) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		seen := make(map[string]bool)
+		for i := range sets {
+			for member := range sets[i].All() {
+				if !seen[member] && !yield(member) {
+					return
+				}
+				seen[member] = true
+			}
+		}
+	}
+}
+
+func setIntersection(sets []store.Set) iter.Seq[string] {
+	slices.SortStableFunc(sets, func(a, b store.Set) int { return cmp.Compare(a.Len(), b.Len()) })
+	return filterFirst(sets, true)
+}
+
+func setDifference(sets []store.Set) iter.Seq[string] { return filterFirst(sets, false) }
+
+// filterFirst yields the members of the first set that all the others have, or
+// that they all lack.
+func filterFirst(sets []store.Set, have bool) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		var key []byte
+		for member := range sets[0].All() {
+			key = append(key[:0], member...)
+			dissent := slices.ContainsFunc(sets[1:], func(other store.Set) bool { return other.Has(key) != have })
+			if !dissent && !yield(member) {
+				return
+			}
+		}
+	}
+}
+
+func (c *call) openSets(keys [][]byte) (sets []store.Set, err error) {
+	sets = make([]store.Set, len(keys))
+	for i, key := range keys {
+		if sets[i], err = c.db.Set(key); err != nil {
+			return nil, err
+		}
+	}
+	return sets, nil
+}
+
+// SUNION, SINTER or SDIFF key [key ...]
+func scombine(combine setOperation) func(*call) error {
+	return func(c *call) error {
+		sets, err := c.openSets(c.args[1:])
+		if err != nil {
+			return err
+		}
+		return c.setReply(slices.Collect(combine(sets)))
+	}
+}
+
+// SUNIONSTORE, SINTERSTORE or SDIFFSTORE destination key [key ...]
+func scombineStore(combine setOperation) func(*call) error {
+	return func(c *call) error {
+		sets, err := c.openSets(c.args[2:])
+		if err != nil {
+			return err
+		}
+		members := slices.Collect(combine(sets))
+		c.db.Delete(c.args[1])
+		result, err := c.db.Set(c.args[1])
+		if err != nil {
+			return err
+		}
+		for _, member := range members {
+			result.Add([]byte(member))
+		}
+		return c.int(len(members))
+	}
+}
+
+// SINTERCARD numkeys key [key ...] [LIMIT limit]
+func sintercard(c *call) error {
+	n, err := c.intArgFrom(1, 1, errBadNumKeys)
+	if err != nil {
+		return err
+	}
+	if n > len(c.args)-2 {
+		return replyError("ERR Number of keys can't be greater than number of args")
+	}
+	limit := 0
+	for i := 2 + n; i < len(c.args); i += 2 {
+		if !c.is(i, "limit") || i+1 == len(c.args) {
+			return errSyntax
+		}
+		if limit, err = c.intArgFrom(i+1, 0, replyError("ERR LIMIT can't be negative")); err != nil {
+			return err
+		}
+	}
+	sets, err := c.openSets(c.args[2 : 2+n])
+	if err != nil {
+		return err
+	}
+	count := 0
+	for range setIntersection(sets) {
+		if count++; count == limit {
+			break
+		}
+	}
+	return c.int(count)
+}
