@@ -64,7 +64,7 @@ func (c *call) block(wait store.Wait) error {
 		return c.nullArray()
 	}
 	if c.origin == fromClient {
-		w := &waiter{call: *c, conn: c.session.conn}
+		w := &waiter{call: *c, conn: c.session.conn, muted: c.session.muted}
 		w.call.args, w.call.reply, w.call.origin = w.copies.keep(c.args), &w.reply, fromWaiter
 		w.reply.SetProtocol(c.reply.Protocol())
 		w.place = c.db.Block(w, wait)
@@ -81,6 +81,7 @@ type waiter struct {
 	reply  resp.Writer
 	conn   *resp.Conn
 	place  *store.Waiter
+	muted  bool
 }
 
 func (w *waiter) Gone() bool { return w.conn.Gone() }
@@ -91,6 +92,9 @@ func (w *waiter) Take(db store.DB) bool {
 }
 
 func (w *waiter) Served() {
+	if w.muted {
+		w.reply.Reset()
+	}
 	w.conn.Unpark(w.reply.Bytes())
 	w.reply = resp.Writer{} // the session points here until it next blocks
 }

@@ -34,6 +34,9 @@ const (
 
 // invoke runs the handler, and replaces its reply with its error if it has one.
 func (c *call) invoke() error {
+	if c.cmd.has(skipMonitor) {
+		c.engine.monitors.report(c) // a script comes before the commands that it runs
+	}
 	start := c.reply.Len()
 	err := c.cmd.run(c)
 	if err != nil && err != errBlocked {

@@ -9,11 +9,22 @@ import (
 	"skipq/resp"
 )
 
-// Command checks one command from the client, and then queues or runs it.
+// Command takes one command from the client.
 func (s *session) Command(args [][]byte) resp.Action {
+	if s.replies != repliesOn {
+		return s.dispatchMuted(args)
+	}
+	return s.dispatch(args)
+}
+
+// dispatch checks a command, and then queues or runs it.
+func (s *session) dispatch(args [][]byte) resp.Action {
 	cmd, err := resolve(args)
 	if err == nil {
 		err = s.admit(cmd)
+	}
+	if err == nil {
+		err = s.admitMemory(cmd, args)
 	}
 	if err != nil {
 		s.refuse(cmd, args, err)
@@ -68,6 +79,9 @@ func (s *session) admit(cmd *command) error {
 	}
 	if e.store.Busy() && flags&busyOK == 0 {
 		return errBusy
+	}
+	if s.monitoring && flags&(write|readOnly) != 0 {
+		return replyError("ERR Replica can't interact with the keyspace")
 	}
 	return nil
 }

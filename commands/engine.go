@@ -29,6 +29,10 @@ type Options struct {
 	Log      zerolog.Logger
 	// Version is skipq's own version.
 	Version string
+	// Traffic returns the bytes received and sent so far, for INFO.
+	Traffic func() (in, out int64)
+	// Shutdown begins to stop the server, and does not wait.
+	Shutdown func(ShutdownMode)
 }
 
 // Engine is the state that all connections share.
@@ -39,6 +43,14 @@ type Engine struct {
 	version  string
 	hub      pubsub.Hub
 	stats    stats
+
+	traffic  func() (in, out int64)
+	shutdown func(ShutdownMode)
+	sections []infoSection
+	vitals   *vitals
+	monitors monitors
+	slowlog  slowlog
+	reserve  reserve
 
 	loading atomic.Bool
 	unknown unknownCommands
@@ -51,14 +63,20 @@ type Engine struct {
 
 // New returns an Engine with no connections.
 func New(o Options) *Engine {
-	return &Engine{
+	e := &Engine{
 		store:    o.Store,
 		settings: o.Settings,
 		log:      o.Log,
 		version:  o.Version,
 		stats:    newStats(),
 		sessions: make(map[int64]*session),
+		traffic:  o.Traffic,
+		shutdown: o.Shutdown,
+		sections: infoSections(),
+		vitals:   newVitals(),
 	}
+	e.watchMemoryLimit()
+	return e
 }
 
 // Accept starts the session of a new connection. It suits [resp.Server.Accept].

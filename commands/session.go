@@ -2,6 +2,7 @@ package commands
 
 import (
 	"sync/atomic"
+	"time"
 
 	"skipq/internal/store"
 	"skipq/resp"
@@ -25,6 +26,16 @@ type session struct {
 	// waiter is the latest blocked command, which may have ended. Anyone may read it.
 	waiter atomic.Pointer[waiter]
 
+	// opened is a monotonic time. Anyone may use it, listener and shown.
+	opened     time.Duration
+	listener   listener
+	shown      shownView
+	profile    profile
+	monitoring bool
+	replies    replyMode
+	// muted is set while a command runs whose reply is to be dropped.
+	muted bool
+
 	// usedData is set when a reply since the last Pause depends on the keyspace.
 	usedData bool
 	quitting bool
@@ -34,12 +45,15 @@ type session struct {
 func newSession(e *Engine, conn *resp.Conn) *session {
 	s := &session{engine: e, conn: conn, tx: e.store.NewTx()}
 	s.call = call{engine: e, session: s}
+	s.opened, s.listener.Conn = monotonic(), conn
+	s.show(s.opened)
 	return s
 }
 
 // Pause ends a pipelined run.
 func (s *session) Pause() (commit bool) {
 	s.tx.Release()
+	s.show(s.tally.clock)
 	s.tally.flush(&s.engine.stats)
 	commit, s.usedData = s.usedData, false
 	return commit
@@ -53,14 +67,22 @@ func (s *session) Closed() {
 		w.place.Cancel()
 	}
 	s.watch.Reset()
+	s.stopListening()
 	s.engine.forget(s)
 }
 
 // reset returns the session to the state of a new connection.
 func (s *session) reset() {
 	s.endTransaction()
+	s.stopListening()
+	s.conn.Drain()
 	s.db, s.name = 0, ""
+	s.replies, s.muted = repliesOn, false
+	s.profile.noEvict, s.profile.noTouch = false, false
 	s.setProtocol(2)
 }
 
-func (s *session) setProtocol(version int) { s.conn.Out().SetProtocol(version) }
+func (s *session) setProtocol(version int) {
+	s.conn.Out().SetProtocol(version)
+	s.listener.resp3.Store(version == 3)
+}

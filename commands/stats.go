@@ -58,6 +58,10 @@ func (st *stats) countError(text string) {
 func (s *session) finished(c *call, took time.Duration, err error) {
 	st := &s.engine.stats
 	s.tally.add(st, c.cmd, took)
+	s.engine.slowlog.consider(c, took)
+	if !c.cmd.has(skipMonitor) {
+		s.engine.monitors.report(c)
+	}
 	if err != nil && err != errBlocked {
 		st.commands[c.cmd.id].failed.Add(1)
 		st.countError(errorText(err))

@@ -20,7 +20,11 @@ func families() []family {
 		{"generic", keyCommands()},
 		{"server", databaseCommands()},
 		{"transactions", transactionCommands()},
+		{"pubsub", pubSubCommands()},
+		{"scripting", functionCommands()},
 		{"connection", connectionCommands()},
+		{"connection", clientCommands()},
+		{"server", serverCommands()},
 	}
 }
 
@@ -81,6 +85,7 @@ const (
 	// The rest are skipq's own.
 
 	allKeys      // holds the whole keyspace
+	surveys      // like allKeys in a transaction; by itself it locks only if it needs to
 	unqueued     // runs at once inside MULTI
 	subscribedOK // runs on a RESP2 connection that has subscriptions
 	slow         // may run long, so it gets a goroutine of its own
@@ -142,7 +147,7 @@ func (k keySpec) countedIn(args [][]byte) [][]byte {
 
 // keySet returns what must be held to run the command.
 func (cmd *command) keySet(s *store.Store, args [][]byte) store.KeySet {
-	if cmd.has(allKeys) {
+	if cmd.has(allKeys | surveys) {
 		return store.AllKeys
 	}
 	var keys store.KeySet

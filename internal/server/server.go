@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -32,6 +33,8 @@ type server struct {
 	wire     *resp.Server
 	// stop begins the shutdown. A cause other than nil becomes Run's error.
 	stop context.CancelCauseFunc
+	// shutdownMode is the commands.ShutdownMode that SHUTDOWN asked for.
+	shutdownMode atomic.Uint32
 }
 
 // Run serves until ctx ends or something fails, and then stops cleanly.
@@ -50,6 +53,7 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 		tasks.Go(func() { s.serve(l) })
 	}
 	tasks.Go(func() { s.store.Run(running) })
+	tasks.Go(func() { s.engine.Run(running) })
 	log.Info().Str("version", Version).Msg("ready to accept connections")
 
 	<-running.Done()
@@ -66,7 +70,15 @@ func newServer(settings *config.Settings, log zerolog.Logger, stop context.Cance
 	s := &server{settings: config.NewLive(settings), log: log, store: store.New(time.Now), stop: stop}
 	s.store.SetSprayWidth(settings.SprayWidth)
 	s.settings.OnChange(func(now *config.Settings) { s.store.SetSprayWidth(now.SprayWidth) })
-	s.engine = commands.New(commands.Options{Store: s.store, Settings: s.settings, Log: log, Version: Version})
+	s.settings.OnChange(func(now *config.Settings) { zerolog.SetGlobalLevel(now.Level()) })
+	s.engine = commands.New(commands.Options{
+		Store: s.store, Settings: s.settings, Log: log, Version: Version,
+		Traffic: func() (in, out int64) { return s.wire.Traffic() },
+		Shutdown: func(mode commands.ShutdownMode) {
+			s.shutdownMode.Store(uint32(mode))
+			stop(nil)
+		},
+	})
 	s.wire = &resp.Server{
 		Accept: s.engine.Accept,
 		Commit: s.store.Commit,

@@ -113,6 +113,13 @@ func (w *Waiter) Cancel() bool {
 	return true
 }
 
+// Waiting reports whether the wait is still on. It needs no key to be held.
+func (w *Waiter) Waiting() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return !w.ended
+}
+
 func (w *Waiter) end() {
 	w.ended = true
 	if w.timer != nil {
