@@ -1,6 +1,10 @@
 package resp
 
-import "testing"
+import (
+	"fmt"
+	"testing"
+	"time"
+)
 
 func TestOneCommitCoversATurn(t *testing.T) {
 	t.Parallel()
@@ -26,5 +30,46 @@ func TestOneCommitCoversATurn(t *testing.T) {
 	result <- nil
 	for _, client := range clients {
 		client.expect("+OK\r\n")
+	}
+}
+
+func TestLoopsInUseFollowTheLoad(t *testing.T) {
+	now := time.Now()
+	g := &loopGroup{loops: make([]*loop, 6), elastic: true, windowStart: now}
+	g.inUse.Store(1)
+	for i, step := range []struct {
+		load float64
+		want uint32
+	}{{0.7, 1}, {0.9, 2}, {0.7, 2}, {1.9, 4}, {3.9, 6}, {6, 6}, {2, 4}, {0.5, 1}, {0, 1}} {
+		now = now.Add(loadWindow)
+		g.account(time.Duration(step.load*float64(loadWindow)), now)
+		if got := g.inUse.Load(); got != step.want {
+			t.Fatalf("window %d, load %v: %d loops in use, want %d", i, step.load, got, step.want)
+		}
+	}
+}
+
+func TestConnectionsMoveBetweenLoops(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "loop")
+	f.EventLoops = 3
+	f.connect()
+	client, server := f.connect() // the second: its home is loop 0 of 1, and loop 2 of 3
+	f.mu.Lock()
+	g := f.loops
+	f.mu.Unlock()
+	for i := range 100 {
+		inUse := uint32(1 + i%2*2)
+		g.inUse.Store(inUse)
+		size := 10
+		if i%25 == 0 {
+			size = 6_000_000 // it moves with a backlog
+		}
+		client.send(fmt.Sprintf("fill %d\r\npark\r\necho sp", size))
+		receive(t, server.waiting)
+		server.Unpark([]byte("+job\r\n"))
+		client.send("lit\r\n")
+		client.expect(zeros(size) + "+job\r\n+split\r\n")
+		eventually(t, "it has moved", func() bool { return server.transport.(*socket).loop.Load() == g.loops[inUse-1] })
 	}
 }

@@ -38,8 +38,9 @@ type Server struct {
 	Panicked func(c *Conn, value any, stack []byte)
 
 	// EventLoops is the number of event loops that share the TCP and Unix
-	// connections on Linux. Zero scales it to GOMAXPROCS. If it is negative,
-	// and for TLS and on other systems, each connection has a goroutine.
+	// connections on Linux. Zero uses as many as the load needs, up to a number
+	// that scales with GOMAXPROCS. If it is negative, and for TLS and on other
+	// systems, each connection has a goroutine.
 	EventLoops int
 
 	timeouts          timeouts

@@ -1,7 +1,6 @@
 package resp
 
 import (
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -18,15 +17,18 @@ const (
 // are edge-triggered, so it remembers what the kernel has said until it has
 // acted on it; a request then costs one read and one write.
 type socket struct {
-	conn *Conn
-	loop *loop
+	conn   *Conn
+	serial uint32
+
+	// loop changes only at the end of a turn, as the old loop's last touch.
+	loop atomic.Pointer[loop]
 
 	// away is set while another goroutine owns conn: before its first turn,
 	// and during a detached command. The loop then only notes events.
 	away atomic.Bool
 
 	// The loop's.
-	watching uint32 // events asked of the poller; 0 before the first turn
+	watching uint32 // events asked of the poller; 0 before the first turn on a loop
 	readable bool
 	hungUp   bool
 	full     bool // the kernel takes no more until it reports room
@@ -38,7 +40,7 @@ type socket struct {
 	closed bool       // written by the loop, under mu
 }
 
-func (s *socket) wake() { s.loop.post(s) }
+func (s *socket) wake() { s.loop.Load().post(s) }
 
 func (s *socket) probe() peerState {
 	s.mu.Lock()
@@ -62,47 +64,47 @@ func (s *socket) notice(events uint32) {
 }
 
 // step runs what has arrived. It reads once a turn, so that no peer can hold the loop.
-func (s *socket) step() {
-	if s.closed || s.detach || s.away.Load() {
+func (s *socket) step(l *loop) {
+	if s.loop.Load() != l || s.closed || s.detach || s.away.Load() {
 		return
 	}
 	if s.watching == 0 {
-		s.loop.sockets[int32(s.conn.fd)] = s
+		l.sockets[int32(s.conn.fd)] = s
 		s.watch(unix.EPOLL_CTL_ADD, inputEvents)
 	}
 	var data []byte
 	if !s.inTurn {
 		s.inTurn = true
-		s.loop.turn = append(s.loop.turn, s)
-		data = s.read()
+		l.turn = append(l.turn, s)
+		data = s.read(l.buf)
 	}
 	s.detach = s.conn.step(data)
 }
 
 func (s *socket) watch(op int, events uint32) {
 	s.watching = events
-	if err := s.loop.poller.watch(op, s.conn.fd, events); err != nil {
+	if err := s.loop.Load().poller.watch(op, s.conn.fd, events); err != nil {
 		s.conn.drop(fmt.Errorf("epoll_ctl: %w", err))
 	}
 }
 
-func (s *socket) read() []byte {
-	c, buf := s.conn, s.loop.buf
+func (s *socket) read(buf []byte) []byte {
+	c := s.conn
 	if !s.readable || c.eof {
 		return nil
 	}
-	n, err := unix.Read(c.fd, buf)
+	n, errno := recv(c.fd, buf)
 	switch {
-	case n > 0:
+	case errno == 0 && n > 0:
 		// A short read has emptied the socket, but for an end of file behind it.
 		s.readable = n == len(buf) || s.hungUp
 		c.server.bytesIn.Add(int64(n))
 		return buf[:n]
-	case err == nil:
+	case errno == 0:
 		c.eof = true
-	case errors.Is(err, unix.EAGAIN):
+	case errno == unix.EAGAIN:
 		s.readable = false
-	case !errors.Is(err, unix.EINTR):
+	case errno != unix.EINTR:
 		c.Close()
 	}
 	return nil
@@ -129,7 +131,11 @@ func (s *socket) endTurn() (detached bool) {
 		go s.runDetached()
 		return true
 	}
-	if s.readable && !c.eof {
+	if l := s.loop.Load(); l.group.home(s) != l {
+		s.leave()
+		s.loop.Store(l.group.home(s))
+		s.wake()
+	} else if s.readable && !c.eof {
 		s.wake()
 	}
 	return false
@@ -169,16 +175,16 @@ func (s *socket) flush() {
 // write returns the part of b that the kernel has no room for, or nil.
 func (s *socket) write(b []byte) []byte {
 	for !s.full {
-		n, err := unix.Write(s.conn.fd, b)
+		n, errno := send(s.conn.fd, b)
 		switch {
-		case err == nil:
+		case errno == 0:
 			s.conn.server.bytesOut.Add(int64(n))
 			if b = b[n:]; len(b) == 0 {
 				return nil
 			}
-		case errors.Is(err, unix.EAGAIN):
+		case errno == unix.EAGAIN:
 			s.full = true
-		case !errors.Is(err, unix.EINTR):
+		case errno != unix.EINTR:
 			s.conn.Close()
 			return b
 		}
@@ -186,12 +192,19 @@ func (s *socket) write(b []byte) []byte {
 	return b
 }
 
+// leave takes s out of its loop's set. Closing the descriptor would not, while
+// a child process between fork and exec has a copy.
+func (s *socket) leave() {
+	l := s.loop.Load()
+	delete(l.sockets, int32(s.conn.fd))
+	_ = l.poller.watch(unix.EPOLL_CTL_DEL, s.conn.fd, 0) // fails only if adding it did
+	s.watching = 0
+}
+
 func (s *socket) close() {
 	c := s.conn
 	c.finish()
-	delete(s.loop.sockets, int32(c.fd))
-	// Closing alone leaves it in the set while a child process, between fork and exec, has a copy.
-	_ = s.loop.poller.watch(unix.EPOLL_CTL_DEL, c.fd, 0)
+	s.leave()
 	s.mu.Lock()
 	s.closed, s.backlog = true, nil
 	_ = unix.Close(c.fd)
