@@ -53,6 +53,7 @@ func keyCommands() []command {
 			syntax: "source destination [DB destination-db] [REPLACE]", summary: "Copies a key's value and expiry."},
 		{name: "move", arity: 3, flags: write | fast, keys: oneKey, run: moveKey,
 			syntax: "key db", summary: "Moves a key to another database."},
+		objectCommand(),
 	}
 }
 

@@ -71,7 +71,7 @@ func (c *call) patchString(s *store.String, offset int, data []byte) error {
 	// Padding is memory that the client never had to send.
 	padding := int64(offset - s.Len())
 	if padding > 0 && settings.MaxMemory > 0 && padding > settings.MaxMemory-c.engine.store.Used() {
-		return replyError("OOM command not allowed when used memory > 'maxmemory'.")
+		return errOOM
 	}
 	s.Patch(offset, data)
 	return c.int(s.Len())
