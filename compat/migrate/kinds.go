@@ -1,0 +1,129 @@
+package migrate
+
+import (
+	"fmt"
+	"strconv"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// A kind holds the commands for one type of value.
+type kind struct {
+	length string // counts elements, or the bytes of a string
+	write  string // adds a piece
+	whole  []any  // reads all of the value; the key goes after the first word
+	slice  string // reads a range of positions; empty if only scan can read a piece
+	scan   string
+	lookup string // finds elements by name; empty if they are found by position
+	pairs  bool   // an element is a name and a value
+}
+
+var (
+	stringKind = &kind{length: "STRLEN", write: "APPEND", whole: []any{"GET"}, slice: "GETRANGE"}
+	listKind   = &kind{length: "LLEN", write: "RPUSH", whole: []any{"LRANGE", 0, -1}, slice: "LRANGE"}
+	setKind    = &kind{length: "SCARD", write: "SADD", whole: []any{"SMEMBERS"}, scan: "SSCAN", lookup: "SMISMEMBER"}
+	hashKind   = &kind{length: "HLEN", write: "HSET", whole: []any{"HGETALL"}, scan: "HSCAN", lookup: "HMGET", pairs: true}
+	zsetKind   = &kind{length: "ZCARD", write: "ZADD", whole: []any{"ZRANGE", 0, -1, "WITHSCORES"}, scan: "ZSCAN", lookup: "ZMSCORE", pairs: true}
+
+	// kinds is keyed by the reply to TYPE.
+	kinds = map[string]*kind{"string": stringKind, "list": listKind, "set": setKind, "hash": hashKind, "zset": zsetKind}
+)
+
+// A piece is some or all of a value, as the source returned it.
+type piece struct {
+	start int64 // the position of its first element, in a string or a list
+	items []string
+}
+
+func (k *kind) readWhole(key string) []any {
+	return append([]any{k.whole[0], key}, k.whole[1:]...)
+}
+
+func (k *kind) writePiece(key string, p piece) []any {
+	args := append(make([]any, 0, 2+len(p.items)), k.write, key)
+	for i := range p.items {
+		if k == zsetKind {
+			i ^= 1 // A read gives member and score; ZADD takes score and member.
+		}
+		args = append(args, p.items[i])
+	}
+	return args
+}
+
+// appendNames appends the members or fields in p.
+func (k *kind) appendNames(args []any, p piece) []any {
+	for i, item := range p.items {
+		if !k.pairs || i%2 == 0 {
+			args = append(args, item)
+		}
+	}
+	return args
+}
+
+// probe returns a command whose reply tells holds whether key has p in it.
+func (k *kind) probe(key string, p piece) []any {
+	if k.lookup != "" {
+		return k.appendNames([]any{k.lookup, key}, p)
+	}
+	return []any{k.slice, key, p.start, p.start + k.count(p) - 1}
+}
+
+// count returns the length of p, as the length command counts.
+func (k *kind) count(p piece) int64 {
+	switch {
+	case k == stringKind:
+		return int64(len(p.items[0]))
+	case k.pairs:
+		return int64(len(p.items) / 2)
+	}
+	return int64(len(p.items))
+}
+
+func (k *kind) holds(p piece, probe *redis.Cmd) bool {
+	found, ok := probe.Val().([]any)
+	if !ok {
+		found = []any{probe.Val()}
+	}
+	width := 1
+	if k.pairs {
+		width = 2
+	}
+	if len(found)*width != len(p.items) {
+		return false
+	}
+	for i, got := range found {
+		if !k.matches(got, p.items[(i+1)*width-1]) {
+			return false
+		}
+	}
+	return true
+}
+
+func (k *kind) matches(got any, want string) bool {
+	switch k {
+	case setKind:
+		return got == int64(1)
+	case zsetKind:
+		// Servers differ in how many digits of a score they print.
+		text, _ := got.(string)
+		a, errA := strconv.ParseFloat(text, 64)
+		b, errB := strconv.ParseFloat(want, 64)
+		return errA == nil && errB == nil && a == b
+	}
+	return got == want
+}
+
+// items returns the strings in a reply that is one string or an array of them.
+func items(reply any) ([]string, error) {
+	elements, ok := reply.([]any)
+	if !ok {
+		elements = []any{reply}
+	}
+	texts := make([]string, len(elements))
+	for i, element := range elements {
+		if texts[i], ok = element.(string); !ok {
+			return nil, fmt.Errorf("want a string in the reply, got %T", element)
+		}
+	}
+	return texts, nil
+}
