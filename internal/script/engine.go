@@ -1,0 +1,230 @@
+// Package script runs Lua scripts as Redis 7.2 does. It knows no store and no
+// socket: a run sends its commands to a [Host] and its result to a resp.Writer.
+//
+// The caller runs one script at a time. Everything else on an [Engine] is safe
+// to call from any goroutine, also during a run.
+package script
+
+import (
+	"crypto/sha1"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+
+	lua "github.com/yuin/gopher-lua"
+
+	"skipq/internal/script/codec"
+	"skipq/internal/script/sandbox"
+	"skipq/resp"
+)
+
+// The errors of [Engine.Kill]. Like every error here, their text is a reply.
+var (
+	ErrNotBusy    = errors.New("NOTBUSY No scripts in execution right now.")
+	ErrUnkillable = errors.New("UNKILLABLE Sorry the script already executed write commands against the dataset. " +
+		"You can either wait the script termination or kill the server in a hard way using the SHUTDOWN NOSAVE command.")
+)
+
+const killed = "ERR Script killed by user with SCRIPT KILL..."
+
+// Limits bound the memory of one run, in bytes.
+type Limits = sandbox.Limits
+
+// DefaultLimits are the limits that the server uses.
+var DefaultLimits = Limits{String: 128 << 20, Memory: 512 << 20}
+
+// A Host is the server, as a run sees it.
+type Host interface {
+	// Call runs a command and returns its reply in RESP2 or RESP3. It must not
+	// keep args, and the reply need only last until the next Call.
+	Call(args [][]byte, protocol int) []byte
+	// Knows reports whether args name a command.
+	Knows(args [][]byte) bool
+	// Log records a message at a level from 0 (debug) to 3 (warning).
+	Log(level int, message string)
+}
+
+// A Script is compiled source.
+type Script struct {
+	SHA   string // of the source, in lower-case hexadecimal
+	Flags Flags
+
+	size  int
+	chunk *sandbox.Chunk
+}
+
+// An Engine holds the interpreter and the scripts that it has compiled.
+type Engine struct {
+	vm          *sandbox.VM
+	resetCodecs func()
+	finish      *lua.LFunction
+	run         run // belongs to the goroutine in Run
+
+	cacheMu sync.RWMutex
+	cache   map[string]*Script // by SHA
+	size    int                // of their sources
+
+	// mu makes Kill and BeginWrite exclude each other, so that a run is either
+	// killed or has written, never both. It also keeps a late Kill from the next run.
+	mu    sync.Mutex
+	phase phase
+}
+
+type phase uint8
+
+const (
+	idle phase = iota
+	reading
+	written
+	halted
+)
+
+// New returns an Engine with no scripts.
+func New(limits Limits) *Engine {
+	e := &Engine{vm: sandbox.New(limits), cache: map[string]*Script{}}
+	e.resetCodecs = codec.Open(e.vm)
+	e.vm.Open("redis", e.run.library(), redisConstants)
+	e.finish = e.vm.Function(func(c sandbox.Call) int {
+		w := resultWriter{call: c, out: e.run.out, booleans: e.run.protocol == 3}
+		w.value(c.Arg(1), 0)
+		return 0
+	})
+	return e
+}
+
+func digest(source []byte) (sha [2 * sha1.Size]byte) {
+	sum := sha1.Sum(source)
+	hex.Encode(sha[:], sum[:])
+	return sha
+}
+
+// Load returns the script with this source, compiling and caching it if it is new.
+func (e *Engine) Load(source []byte) (*Script, error) {
+	sha := digest(source)
+	if s := e.Lookup(sha[:]); s != nil {
+		return s, nil
+	}
+	flags, body, err := cutShebang(string(source))
+	if err != nil {
+		return nil, err
+	}
+	chunk, err := e.vm.Compile(body, "user_script")
+	if err != nil {
+		return nil, fmt.Errorf("ERR Error compiling script (new function): %w", err)
+	}
+	s := &Script{SHA: string(sha[:]), Flags: flags, size: len(source), chunk: chunk}
+	e.cacheMu.Lock()
+	defer e.cacheMu.Unlock()
+	if e.cache[s.SHA] == nil {
+		e.cache[s.SHA] = s
+		e.size += s.size
+	}
+	return s, nil
+}
+
+// Lookup returns the cached script with a SHA-1, given in either case, or nil.
+func (e *Engine) Lookup(sha []byte) *Script {
+	e.cacheMu.RLock()
+	defer e.cacheMu.RUnlock()
+	if s := e.cache[string(sha)]; s != nil || len(sha) != 2*sha1.Size {
+		return s
+	}
+	return e.cache[strings.ToLower(string(sha))]
+}
+
+// Flush empties the cache.
+func (e *Engine) Flush() {
+	e.cacheMu.Lock()
+	defer e.cacheMu.Unlock()
+	e.cache, e.size = map[string]*Script{}, 0
+}
+
+// Cached returns the number of cached scripts and the bytes of their sources.
+func (e *Engine) Cached() (scripts, bytes int) {
+	e.cacheMu.RLock()
+	defer e.cacheMu.RUnlock()
+	return len(e.cache), e.size
+}
+
+// Run runs a script and writes exactly one reply to out: its result or its error.
+func (e *Engine) Run(s *Script, keys, args [][]byte, host Host, out *resp.Writer) {
+	e.enter(reading)
+	defer e.enter(idle)
+	e.run.begin(host, out)
+	e.vm.SetGlobal("KEYS", e.list(keys))
+	e.vm.SetGlobal("ARGV", e.list(args))
+	start := out.Len()
+	if err := e.vm.Run(s.chunk, e.finish); err != nil {
+		out.Truncate(start)
+		out.Error(errorReply(err, s.SHA))
+	}
+	e.vm.SetGlobal("KEYS", lua.LFalse)
+	e.vm.SetGlobal("ARGV", lua.LFalse)
+	e.resetCodecs()
+	e.run.end()
+}
+
+func (e *Engine) list(items [][]byte) *lua.LTable {
+	t := e.vm.NewTable(len(items), 0)
+	for i, item := range items {
+		t.RawSetInt(i+1, lua.LString(item))
+	}
+	return t
+}
+
+func errorReply(err *sandbox.Error, sha string) string {
+	text := sandbox.Display(err.Value)
+	if t, ok := err.Value.(*lua.LTable); ok {
+		if text, ok = sandbox.ToText(t.RawGetString("err")); !ok {
+			text = "ERR unknown error"
+		}
+	} else if !err.Halted {
+		text = "ERR " + text
+	}
+	text = sandbox.CString(text)
+	if err.Line == 0 {
+		return text
+	}
+	source := err.Source
+	if source == "user_script" {
+		source = "@" + source
+	}
+	return fmt.Sprintf("%s script: %s, on %s:%d.", text, sha, source, err.Line)
+}
+
+func (e *Engine) enter(p phase) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.phase = p
+	e.vm.ClearHalt()
+}
+
+// BeginWrite is for the Host to call before a command that may change data.
+// It makes the run unkillable. If it is too late for that, it returns an error
+// and the command must not run.
+func (e *Engine) BeginWrite() error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.phase == halted {
+		return errors.New(killed)
+	}
+	e.phase = written
+	return nil
+}
+
+// Kill ends the run in progress, unless it has written.
+func (e *Engine) Kill() error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	switch e.phase {
+	case idle:
+		return ErrNotBusy
+	case written:
+		return ErrUnkillable
+	}
+	e.phase = halted
+	e.vm.Halt(killed)
+	return nil
+}

@@ -1,0 +1,112 @@
+package sandbox
+
+import (
+	"math"
+	"math/rand/v2"
+
+	lua "github.com/yuin/gopher-lua"
+)
+
+var mathConstants = map[string]lua.LValue{"pi": lua.LNumber(math.Pi), "huge": lua.LNumber(math.Inf(1))}
+
+func mathLibrary() Library {
+	const radiansPerDegree = math.Pi / 180
+	library := Library{
+		"frexp": func(c Call) int {
+			fraction, exponent := math.Frexp(c.Number(1))
+			return c.Return(lua.LNumber(fraction), lua.LNumber(exponent))
+		},
+		"ldexp": func(c Call) int { return c.Return(lua.LNumber(math.Ldexp(c.Number(1), c.Int(2)))) },
+		"modf": func(c Call) int {
+			whole, fraction := math.Modf(c.Number(1))
+			if math.IsInf(whole, 0) {
+				fraction = math.Copysign(0, whole)
+			}
+			return c.Return(lua.LNumber(whole), lua.LNumber(fraction))
+		},
+		"max":    extreme(func(a, b float64) bool { return a > b }),
+		"min":    extreme(func(a, b float64) bool { return a < b }),
+		"random": mathRandom,
+		"randomseed": func(c Call) int {
+			c.random = random{state: uint64(uint32(c.Int(1)))<<16 | 0x330e, seeded: true}
+			return 0
+		},
+	}
+	for name, f := range map[string]func(float64) float64{
+		"abs": math.Abs, "ceil": math.Ceil, "floor": math.Floor, "sqrt": math.Sqrt,
+		"exp": math.Exp, "log": math.Log, "log10": log10,
+		"sin": math.Sin, "cos": math.Cos, "tan": math.Tan,
+		"asin": math.Asin, "acos": math.Acos, "atan": math.Atan,
+		"sinh": math.Sinh, "cosh": math.Cosh, "tanh": math.Tanh,
+		"deg": func(x float64) float64 { return x / radiansPerDegree },
+		"rad": func(x float64) float64 { return x * radiansPerDegree },
+	} {
+		library[name] = func(c Call) int { return c.Return(lua.LNumber(f(c.Number(1)))) }
+	}
+	for name, f := range map[string]func(a, b float64) float64{
+		"atan2": math.Atan2, "fmod": math.Mod, "mod": math.Mod, "pow": math.Pow,
+	} {
+		library[name] = func(c Call) int { return c.Return(lua.LNumber(f(c.Number(1), c.Number(2)))) }
+	}
+	return library
+}
+
+// log10 is exact at powers of ten, as C's is and Go's is not. Scripts count digits with it.
+func log10(x float64) float64 {
+	y := math.Log10(x)
+	if whole := math.Round(y); math.Abs(whole) < 400 && math.Pow10(int(whole)) == x {
+		return whole
+	}
+	return y
+}
+
+func extreme(beats func(a, b float64) bool) Func {
+	return func(c Call) int {
+		best := c.Number(1)
+		for n := 2; n <= c.Count(); n++ {
+			if f := c.Number(n); beats(f, best) {
+				best = f
+			}
+		}
+		return c.Return(lua.LNumber(best))
+	}
+}
+
+// random is POSIX's rand48, so that a seed gives the numbers that it gives in Redis.
+type random struct {
+	state  uint64
+	seeded bool // by a script
+}
+
+func (r *random) scramble() { *r = random{state: rand.Uint64()} }
+
+// forgetSeed keeps one script from choosing the numbers of the next.
+func (r *random) forgetSeed() {
+	if r.seeded {
+		r.scramble()
+	}
+}
+
+func (r *random) fraction() float64 {
+	r.state = (r.state*0x5deece66d + 0xb) & (1<<48 - 1)
+	return float64(r.state>>17%math.MaxInt32) / math.MaxInt32
+}
+
+func mathRandom(c Call) int {
+	fraction := c.random.fraction()
+	low := 1
+	switch c.Count() {
+	case 0:
+		return c.Return(lua.LNumber(fraction))
+	case 1:
+	case 2:
+		low = c.Int(1)
+	default:
+		c.Fail("wrong number of arguments")
+	}
+	high := c.Int(c.Count())
+	if low > high {
+		c.BadArg(c.Count(), "interval is empty")
+	}
+	return c.Return(lua.LNumber(math.Floor(fraction*float64(high-low+1)) + float64(low)))
+}
