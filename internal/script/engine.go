@@ -110,7 +110,7 @@ func (e *Engine) Load(source []byte) (*Script, error) {
 	if err != nil {
 		return nil, err
 	}
-	chunk, err := e.vm.Compile(body, "user_script")
+	chunk, err := e.vm.Compile(body, "@user_script")
 	if err != nil {
 		return nil, fmt.Errorf("ERR Error compiling script (new function): %w", err)
 	}
@@ -187,11 +187,7 @@ func errorReply(err *sandbox.Error, sha string) string {
 	if err.Line == 0 {
 		return text
 	}
-	source := err.Source
-	if source == "user_script" {
-		source = "@" + source
-	}
-	return fmt.Sprintf("%s script: %s, on %s:%d.", text, sha, source, err.Line)
+	return fmt.Sprintf("%s script: %s, on %s:%d.", text, sha, err.Source, err.Line)
 }
 
 func (e *Engine) enter(p phase) {

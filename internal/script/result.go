@@ -10,7 +10,7 @@ import (
 )
 
 // maxResultDepth is where Redis runs out of Lua stack on nested arrays.
-const maxResultDepth = 7996
+const maxResultDepth = 7995
 
 // A resultWriter turns what a script returned into a reply. Tables that share
 // their parts can stand for a reply of any size, so it works under the run's limits.

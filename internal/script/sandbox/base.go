@@ -18,7 +18,6 @@ func (vm *VM) openBase() {
 		"collectgarbage": baseCollectGarbage,
 		"error":          baseError,
 		"gcinfo":         func(c Call) int { return c.Return(lua.LNumber(c.heap() >> 10)) },
-		"getfenv":        baseGetfenv,
 		"getmetatable":   baseGetmetatable,
 		"ipairs":         func(c Call) int { return c.Return(nextItem, c.table(1), lua.LNumber(0)) },
 		"load":           baseLoad,
@@ -29,7 +28,6 @@ func (vm *VM) openBase() {
 		"rawget":         func(c Call) int { return c.Return(c.readable(1).RawGet(c.Any(2))) },
 		"rawset":         baseRawset,
 		"select":         baseSelect,
-		"setfenv":        baseSetfenv,
 		"setmetatable":   baseSetmetatable,
 		"tonumber":       baseTonumber,
 		"tostring":       baseTostring,
@@ -126,48 +124,6 @@ func baseXpcall(c Call) int {
 	return c.Return(lua.LFalse, c.Arg(2))
 }
 
-// functionAt returns the function that the first argument gives, itself or by level.
-func (c Call) functionAt() *lua.LFunction {
-	if f, ok := c.Arg(1).(*lua.LFunction); ok {
-		return f
-	}
-	level := c.OptInt(1, 1)
-	if level < 0 {
-		c.BadArg(1, "level must be non-negative")
-	}
-	if frame, ok := c.state.GetStack(level); ok {
-		f, _ := c.state.GetInfo("f", frame, lua.LNil)
-		if f, ok := f.(*lua.LFunction); ok {
-			return f
-		}
-	}
-	c.BadArg(1, "invalid level")
-	return nil
-}
-
-func baseGetfenv(c Call) int {
-	if f := c.functionAt(); !f.IsG {
-		return c.Return(f.Env)
-	}
-	return c.Return(c.state.Env)
-}
-
-// baseSetfenv changes only what dies with the run: Lua functions are made anew
-// in each, and Run restores the main thread's environment.
-func baseSetfenv(c Call) int {
-	env := c.table(2)
-	if c.Arg(1) == lua.LNumber(0) {
-		c.state.Env = env
-		return 0
-	}
-	f := c.functionAt()
-	if f.IsG {
-		c.Fail("'setfenv' cannot change environment of given object")
-	}
-	f.Env = env
-	return c.Return(f)
-}
-
 func baseGetmetatable(c Call) int {
 	if decoy := c.metamethod(c.Any(1), "__metatable"); decoy != lua.LNil {
 		return c.Return(decoy)
@@ -206,28 +162,12 @@ func baseLoad(c Call) int {
 // load compiles source text. There is no format for bytecode to arrive in.
 func (c Call) load(source, name string) int {
 	c.Reserve(len(source))
-	proto, sites, err := syntax.Compile(source, chunkName(name), c.intrinsics, c.sites)
+	proto, sites, err := syntax.Compile(source, name, c.intrinsics, c.sites)
 	if err != nil {
 		return c.Return(lua.LNil, lua.LString(err.Error()))
 	}
 	c.sites = sites
 	return c.Return(c.state.NewFunctionFromProto(proto))
-}
-
-// chunkName returns what errors call a loaded chunk.
-func chunkName(name string) string {
-	const longest = 43
-	if strings.HasPrefix(name, "=") || strings.HasPrefix(name, "@") {
-		return name[1:min(len(name), 60)]
-	}
-	shown := name[:min(len(name), longest)]
-	if end := strings.IndexAny(shown, "\r\n"); end >= 0 {
-		shown = shown[:end]
-	}
-	if shown != name {
-		shown += "..."
-	}
-	return `[string "` + shown + `"]`
 }
 
 func baseNext(c Call) int {

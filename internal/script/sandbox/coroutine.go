@@ -43,7 +43,6 @@ func (c Call) newThread() *lua.LState {
 	state, release := c.main.NewThread()
 	release()
 	state.SetContext(ticker{c.VM})
-	state.Env = c.state.Env
 	state.Push(f)
 	return state
 }

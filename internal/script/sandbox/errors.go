@@ -31,7 +31,7 @@ func (p place) prefix() string {
 	if p.line == 0 {
 		return ""
 	}
-	return p.source + ":" + strconv.Itoa(p.line) + ": "
+	return syntax.ShortName(p.source) + ":" + strconv.Itoa(p.line) + ": "
 }
 
 // place finds the call at level, where zero is the running function.
@@ -103,7 +103,8 @@ func (vm *VM) explain(state *lua.LState, panicked any) *Error {
 		err = r
 	case *lua.ApiError:
 		running, _ := vm.place(state, 0)
-		err = &Error{Value: lua.LString(running.prefix() + reword(r.Object.String(), running.site))}
+		_, message, _ := strings.Cut(strings.TrimPrefix(r.Object.String(), here.source), " ")
+		err = &Error{Value: lua.LString(running.prefix() + reword(message, running.site))}
 	default:
 		err = &Error{Value: lua.LString(fmt.Sprint(here.prefix(), "internal error: ", r))}
 	}
@@ -121,7 +122,7 @@ func reword(message string, site syntax.Site) string {
 	}
 	// The key at the end of this message is the script's text, and may hold any of the markers.
 	message, _, _ = strings.Cut(message, " with key '")
-	if words, ok := after(" attempt to index a non-table object("); ok {
+	if words, ok := after("attempt to index a non-table object("); ok {
 		return misuse("index", words[0], site.Operand(1))
 	}
 	if words, ok := after(" operation between "); ok && len(words) == 3 {
@@ -130,25 +131,22 @@ func reword(message string, site syntax.Site) string {
 		}
 		return misuse(arithmetic, words[0], site.Operand(0))
 	}
-	if words, ok := after(" attempt to compare "); ok && len(words) == 3 {
+	if words, ok := after("attempt to compare "); ok && len(words) == 3 {
 		if words[0] == words[2] {
 			return "attempt to compare two " + words[0] + " values"
 		}
 		return "attempt to compare " + words[0] + " with " + words[2]
 	}
-	// Every other type has a handler for calls and negation: see openOperators.
-	for suffix, text := range map[string]string{
-		"attempt to call a non-function object": misuse("call", "table", site.Operand(0)),
-		"__unm undefined":                       misuse(arithmetic, "table", site.Operand(0)),
-		"too many recursions in gettable":       "loop in gettable",
-		"too many recursions in settable":       "loop in settable",
-		"registry overflow":                     "stack overflow",
-	} {
-		if strings.HasSuffix(message, suffix) {
-			return text
-		}
+	// Every type but table has a handler for calls and negation: see openOperators.
+	switch message {
+	case "attempt to call a non-function object":
+		return misuse("call", "table", site.Operand(0))
+	case "__unm undefined":
+		return misuse(arithmetic, "table", site.Operand(0))
+	case "registry overflow":
+		return "stack overflow"
 	}
-	return message[strings.LastIndex(message, ": ")+len(": "):]
+	return strings.Replace(message, "too many recursions in", "loop in", 1)
 }
 
 const arithmetic = "perform arithmetic on"

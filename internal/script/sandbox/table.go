@@ -1,10 +1,6 @@
 package sandbox
 
-import (
-	"sort"
-
-	lua "github.com/yuin/gopher-lua"
-)
+import lua "github.com/yuin/gopher-lua"
 
 var tableLibrary = Library{
 	"concat":   tableConcat,
@@ -108,30 +104,12 @@ func tableRemove(c Call) int {
 	return c.Return(removed)
 }
 
-// A sorter orders a table in place, so a comparison that raises an error or
-// contradicts itself leaves the same items in some order.
+// A sorter is a median-of-three quicksort. It is not Go's sort because scripts
+// see the order that ties come out in, and this one leaves them as Lua 5.1 does.
 type sorter struct {
-	call   Call
-	table  *lua.LTable
-	length int
-	less   lua.LValue
-}
-
-func (s *sorter) Len() int { return s.length }
-
-func (s *sorter) Swap(i, j int) {
-	a, b := Item(s.table, i+1), Item(s.table, j+1)
-	s.table.RawSetInt(i+1, b)
-	s.table.RawSetInt(j+1, a)
-}
-
-func (s *sorter) Less(i, j int) bool {
-	a, b := Item(s.table, i+1), Item(s.table, j+1)
-	if s.less != lua.LNil {
-		return lua.LVAsBool(s.call.apply(s.less, a, b))
-	}
-	s.call.Step()
-	return s.call.state.LessThan(a, b)
+	call  Call
+	table *lua.LTable
+	order lua.LValue
 }
 
 func tableSort(c Call) int {
@@ -139,6 +117,77 @@ func tableSort(c Call) int {
 	if c.Arg(2) != lua.LNil {
 		c.function(2)
 	}
-	sort.Sort(&sorter{c, t, length(t), c.Arg(2)})
+	sorter{c, t, c.Arg(2)}.sort(1, length(t))
 	return 0
+}
+
+func (s sorter) less(a, b lua.LValue) bool {
+	if s.order != lua.LNil {
+		return lua.LVAsBool(s.call.apply(s.order, a, b))
+	}
+	s.call.Step()
+	return s.call.state.LessThan(a, b)
+}
+
+func (s sorter) swap(i, j int) {
+	a, b := Item(s.table, i), Item(s.table, j)
+	s.table.RawSetInt(i, b)
+	s.table.RawSetInt(j, a)
+}
+
+// arrange swaps two items if they are out of order, and reports whether it did.
+func (s sorter) arrange(i, j int) bool {
+	if !s.less(Item(s.table, j), Item(s.table, i)) {
+		return false
+	}
+	s.swap(i, j)
+	return true
+}
+
+// sort recurses into the smaller part only, which bounds its depth.
+func (s sorter) sort(low, high int) {
+	for low < high {
+		middle := (low + high) / 2
+		if s.arrange(low, high); middle == low {
+			return
+		}
+		if !s.arrange(low, middle) {
+			s.arrange(middle, high)
+		}
+		if high-low == 2 {
+			return
+		}
+		if split := s.partition(low, middle, high); split-low < high-split {
+			s.sort(low, split-1)
+			low = split + 1
+		} else {
+			s.sort(split+1, high)
+			high = split - 1
+		}
+	}
+}
+
+// partition moves the item at middle to its final place, which it returns.
+func (s sorter) partition(low, middle, high int) int {
+	pivot := Item(s.table, middle)
+	s.swap(middle, high-1)
+	for i, j := low+1, high-2; ; i, j = i+1, j-1 {
+		for ; s.less(Item(s.table, i), pivot); i++ {
+			s.checkBound(i <= high)
+		}
+		for ; s.less(pivot, Item(s.table, j)); j-- {
+			s.checkBound(j >= low)
+		}
+		if j < i {
+			s.swap(high-1, i)
+			return i
+		}
+		s.swap(i, j)
+	}
+}
+
+func (s sorter) checkBound(within bool) {
+	if !within {
+		s.call.Fail("invalid order function for sorting")
+	}
 }

@@ -122,7 +122,7 @@ func (vm *VM) SetGlobal(name string, value lua.LValue) {
 	vm.globals.RawSetString(name, value)
 }
 
-// Compile compiles source, calling it name in errors.
+// Compile compiles source. Errors show its name as [syntax.ShortName] does.
 func (vm *VM) Compile(source, name string) (*Chunk, error) {
 	proto, sites, err := syntax.Compile(source, name, vm.intrinsics, nil)
 	if err != nil {
@@ -148,7 +148,7 @@ func (vm *VM) Run(chunk *Chunk, finish *lua.LFunction) *Error {
 	state.SetTop(0)
 	vm.abandonCoroutines()
 	vm.random.forgetSeed()
-	state.Env, vm.sites = state.G.Global, nil
+	vm.sites = nil
 	return err
 }
 

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	lua "github.com/yuin/gopher-lua"
 	"github.com/yuin/gopher-lua/ast"
@@ -64,16 +65,32 @@ func Locate(position int) (line, site int) {
 	return position & (1<<siteShift - 1), position>>siteShift - 1
 }
 
-// Compile compiles a chunk, calling it name in errors. It appends the chunk's
-// sites to sites and returns the result.
+// ShortName returns what errors call a chunk. A name that starts with neither
+// = nor @ is taken to be the source itself.
+func ShortName(name string) string {
+	const longestName, longestSource = 59, 43
+	if strings.HasPrefix(name, "=") || strings.HasPrefix(name, "@") {
+		return name[1:min(len(name), 1+longestName)]
+	}
+	shown := name[:min(len(name), longestSource)]
+	if end := strings.IndexAny(shown, "\r\n"); end >= 0 {
+		shown = shown[:end]
+	}
+	if shown != name {
+		shown += "..."
+	}
+	return `[string "` + shown + `"]`
+}
+
+// Compile compiles a chunk. It appends the chunk's sites to sites and returns the result.
 func Compile(source, name string, intrinsics map[Intrinsic]lua.LValue, sites []Site) (proto *lua.FunctionProto, _ []Site, err error) {
 	defer func() {
 		switch r := recover().(type) {
 		case nil:
 		case sourceError:
-			err = fmt.Errorf("%s:%d: %s", name, r.line, r.message)
+			err = fmt.Errorf("%s:%d: %s", ShortName(name), r.line, r.message)
 		default:
-			err = fmt.Errorf("%s:1: cannot compile: %v", name, r)
+			err = fmt.Errorf("%s:1: cannot compile: %v", ShortName(name), r)
 		}
 	}()
 	body, variables := parse(source)
