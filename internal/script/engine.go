@@ -81,11 +81,12 @@ const (
 	halted
 )
 
-// New returns an Engine with no scripts.
-func New(limits Limits) *Engine {
+// New returns an Engine with no scripts. It tells them that it is the given
+// release of Redis, such as "7.2.6".
+func New(limits Limits, version string) *Engine {
 	e := &Engine{vm: sandbox.New(limits), cache: map[string]*Script{}}
 	e.resetCodecs = codec.Open(e.vm)
-	e.vm.Open("redis", e.run.library(), redisConstants)
+	e.vm.Open("redis", e.run.library(), redisConstants(version))
 	e.finish = e.vm.Function(func(c sandbox.Call) int {
 		w := resultWriter{call: c, out: e.run.out, booleans: e.run.protocol == 3}
 		w.value(c.Arg(1), 0)
@@ -148,22 +149,25 @@ func (e *Engine) Cached() (scripts, bytes int) {
 	return len(e.cache), e.size
 }
 
-// Run runs a script and writes exactly one reply to out: its result or its error.
-func (e *Engine) Run(s *Script, keys, args [][]byte, host Host, out *resp.Writer) {
+// Run runs a script and writes its result to out. If the script fails, it
+// writes nothing.
+func (e *Engine) Run(s *Script, keys, args [][]byte, host Host, out *resp.Writer) error {
 	e.enter(reading)
 	defer e.enter(idle)
 	e.run.begin(host, out)
 	e.vm.SetGlobal("KEYS", e.list(keys))
 	e.vm.SetGlobal("ARGV", e.list(args))
 	start := out.Len()
-	if err := e.vm.Run(s.chunk, e.finish); err != nil {
-		out.Truncate(start)
-		out.Error(errorReply(err, s.SHA))
-	}
+	err := e.vm.Run(s.chunk, e.finish)
 	e.vm.SetGlobal("KEYS", lua.LFalse)
 	e.vm.SetGlobal("ARGV", lua.LFalse)
 	e.resetCodecs()
 	e.run.end()
+	if err != nil {
+		out.Truncate(start)
+		return errors.New(errorReply(err, s.SHA))
+	}
+	return nil
 }
 
 func (e *Engine) list(items [][]byte) *lua.LTable {

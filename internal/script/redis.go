@@ -10,20 +10,27 @@ import (
 	"skipq/resp"
 )
 
-var redisConstants = map[string]lua.LValue{
-	"REDIS_VERSION":     lua.LString("7.2.0"),
-	"REDIS_VERSION_NUM": lua.LNumber(0x07_02_00),
+func redisConstants(version string) map[string]lua.LValue {
+	number := 0 // a byte for each part
+	for part := range strings.SplitSeq(version, ".") {
+		n, _ := strconv.Atoi(part)
+		number = number<<8 | n
+	}
+	return map[string]lua.LValue{
+		"REDIS_VERSION":     lua.LString(version),
+		"REDIS_VERSION_NUM": lua.LNumber(number),
 
-	"LOG_DEBUG":   lua.LNumber(0),
-	"LOG_VERBOSE": lua.LNumber(1),
-	"LOG_NOTICE":  lua.LNumber(2),
-	"LOG_WARNING": lua.LNumber(3),
+		"LOG_DEBUG":   lua.LNumber(0),
+		"LOG_VERBOSE": lua.LNumber(1),
+		"LOG_NOTICE":  lua.LNumber(2),
+		"LOG_WARNING": lua.LNumber(3),
 
-	"REPL_NONE":    lua.LNumber(0),
-	"REPL_AOF":     lua.LNumber(1),
-	"REPL_SLAVE":   lua.LNumber(2),
-	"REPL_REPLICA": lua.LNumber(2),
-	"REPL_ALL":     lua.LNumber(3),
+		"REPL_NONE":    lua.LNumber(0),
+		"REPL_AOF":     lua.LNumber(1),
+		"REPL_SLAVE":   lua.LNumber(2),
+		"REPL_REPLICA": lua.LNumber(2),
+		"REPL_ALL":     lua.LNumber(3),
+	}
 }
 
 // A run is the state behind the redis library.
