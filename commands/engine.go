@@ -14,6 +14,7 @@ import (
 
 	"skipq/internal/config"
 	"skipq/internal/pubsub"
+	"skipq/internal/script"
 	"skipq/internal/store"
 	"skipq/resp"
 )
@@ -44,6 +45,9 @@ type Engine struct {
 	hub      pubsub.Hub
 	stats    stats
 
+	scripts    *script.Engine
+	scriptHost scriptHost
+
 	traffic  func() (in, out int64)
 	shutdown func(ShutdownMode)
 	sections []infoSection
@@ -69,6 +73,7 @@ func New(o Options) *Engine {
 		log:      o.Log,
 		version:  o.Version,
 		stats:    newStats(),
+		scripts:  script.New(script.DefaultLimits, redisVersion),
 		sessions: make(map[int64]*session),
 		traffic:  o.Traffic,
 		shutdown: o.Shutdown,

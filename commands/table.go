@@ -20,6 +20,7 @@ func families() []family {
 		{"generic", keyCommands()},
 		{"server", databaseCommands()},
 		{"transactions", transactionCommands()},
+		{"scripting", scriptingCommands()},
 		{"pubsub", pubSubCommands()},
 		{"scripting", functionCommands()},
 		{"connection", connectionCommands()},

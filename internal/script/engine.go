@@ -29,6 +29,9 @@ var (
 
 const killed = "ERR Script killed by user with SCRIPT KILL..."
 
+// SHALength is the length of a script's SHA-1 in hexadecimal.
+const SHALength = 2 * sha1.Size
+
 // Limits bound the memory of one run, in bytes.
 type Limits = sandbox.Limits
 
@@ -95,7 +98,7 @@ func New(limits Limits, version string) *Engine {
 	return e
 }
 
-func digest(source []byte) (sha [2 * sha1.Size]byte) {
+func digest(source []byte) (sha [SHALength]byte) {
 	sum := sha1.Sum(source)
 	hex.Encode(sha[:], sum[:])
 	return sha
@@ -129,7 +132,7 @@ func (e *Engine) Load(source []byte) (*Script, error) {
 func (e *Engine) Lookup(sha []byte) *Script {
 	e.cacheMu.RLock()
 	defer e.cacheMu.RUnlock()
-	if s := e.cache[string(sha)]; s != nil || len(sha) != 2*sha1.Size {
+	if s := e.cache[string(sha)]; s != nil || len(sha) != SHALength {
 		return s
 	}
 	return e.cache[strings.ToLower(string(sha))]
