@@ -228,6 +228,7 @@ func (j *Journal) abandon(cause error) {
 		}
 	}
 	j.current, j.next = nil, nil
+	j.recording.Store(false)
 	if j.batch != nil {
 		j.releaseBatch()
 	}

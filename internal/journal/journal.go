@@ -87,6 +87,7 @@ type Journal struct {
 
 	buffer     *appendbuf.Buffer
 	appendOnly atomic.Bool
+	recording  atomic.Bool // see Stats
 	policy     atomic.Int32
 	failure    atomic.Pointer[error] // broken, or else full
 	// Every record before these positions is written, and synced, where recovery

@@ -85,6 +85,7 @@ func (j *Journal) resume(files []FileReport) error {
 	defer j.writing.Unlock()
 	j.install(s)
 	j.appendOnly.Store(true)
+	j.recording.Store(true)
 	return nil
 }
 

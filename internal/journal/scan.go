@@ -45,7 +45,8 @@ type scan struct {
 	report   Report
 	// skip counts the payload bytes at the start of the snapshot's own segment
 	// that the snapshot already includes.
-	skip uint64
+	skip      uint64
+	skipKnown bool
 }
 
 // plan finds out which files to read. A directory without data has a zero manifest.
@@ -150,9 +151,9 @@ func (s *scan) readFile(ctx context.Context, f *dataFile, report *FileReport) er
 
 // take applies a record, unless it is a snapshot's first or one that the snapshot includes.
 func (s *scan) take(f *dataFile, record []byte, report *FileReport) error {
-	report.Records++
 	switch size := uint64(frame.RecordSize(len(record))); {
-	case f.Header.Kind == frame.Snapshot && f.Start() == frame.HeaderSize && report.Records == 1:
+	case f.Header.Kind == frame.Snapshot && f.Start() == frame.HeaderSize && !s.skipKnown:
+		s.skipKnown = true
 		if len(record) != 8 {
 			return &frame.Damage{Offset: f.Start(), Reason: "the snapshot does not say where the journal resumes"}
 		}
@@ -164,6 +165,7 @@ func (s *scan) take(f *dataFile, record []byte, report *FileReport) error {
 		}
 		s.skip -= size
 	default:
+		report.Records++
 		if err := s.apply(record); err != nil {
 			return &frame.Damage{Offset: f.Start(), Reason: fmt.Sprintf("a record cannot be applied: %v", err)}
 		}

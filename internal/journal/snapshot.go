@@ -103,6 +103,7 @@ func (j *Journal) finishRestart(s *segment, err error) {
 	switch {
 	case j.current != s:
 	case err == nil:
+		j.recording.Store(true)
 		j.setFailure(j.full, nil)
 	default:
 		j.abandon(j.broken)

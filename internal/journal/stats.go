@@ -12,7 +12,9 @@ type counters struct {
 
 // Stats are a Journal's figures at about one instant.
 type Stats struct {
-	AppendOnly bool
+	// AppendOnly says that records are being kept, and Recording that recovery would
+	// find them: the journal is neither waiting for its first snapshot nor broken.
+	AppendOnly, Recording bool
 	// Writes, Syncs, Errors and BytesWritten count the I/O on segments since Open.
 	Writes, Syncs, Errors, BytesWritten int64
 	// SnapshotSize and JournalSize are the bytes that a restart would read.
@@ -30,6 +32,7 @@ func (j *Journal) Stats() Stats {
 	end := j.buffer.End()
 	return Stats{
 		AppendOnly:   j.appendOnly.Load(),
+		Recording:    j.recording.Load(),
 		Writes:       c.writes.Load(),
 		Syncs:        c.syncs.Load(),
 		Errors:       c.errors.Load(),
