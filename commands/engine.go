@@ -32,8 +32,9 @@ type Options struct {
 	Version string
 	// Traffic returns the bytes received and sent so far, for INFO.
 	Traffic func() (in, out int64)
-	// Shutdown begins to stop the server, and does not wait.
-	Shutdown func(ShutdownMode)
+	// Shutdown begins to stop the server. Unless forced, it declines if it cannot
+	// take the snapshot that stopping calls for.
+	Shutdown func(mode ShutdownMode, force bool) error
 }
 
 // Engine is the state that all connections share.
@@ -49,15 +50,16 @@ type Engine struct {
 	scriptHost scriptHost
 
 	traffic  func() (in, out int64)
-	shutdown func(ShutdownMode)
+	shutdown func(mode ShutdownMode, force bool) error
 	sections []infoSection
 	vitals   *vitals
 	monitors monitors
 	slowlog  slowlog
 	reserve  reserve
 
-	loading atomic.Bool
-	unknown unknownCommands
+	persistence Persistence // nil if there is none
+	loading     atomic.Bool
+	unknown     unknownCommands
 
 	// mu guards sessions and lastID.
 	mu       sync.Mutex

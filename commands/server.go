@@ -22,7 +22,7 @@ func serverCommands() []command {
 			summary: "Streams every command that the server runs."},
 		{name: "role", arity: 1, flags: noScript | anytime | fast, run: role,
 			summary: "Says what part the server plays in replication."},
-		{name: "shutdown", arity: -1, flags: admin | noScript | anytime | noMulti | busyOK, run: shutdown,
+		{name: "shutdown", arity: -1, flags: admin | noScript | anytime | noMulti | busyOK | slow, run: shutdown,
 			syntax: "[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]", summary: "Stops the server cleanly."},
 		slowlogCommand(),
 		{name: "time", arity: 1, flags: anytime | fast, run: serverTime,
@@ -76,7 +76,7 @@ const (
 
 // SHUTDOWN [NOSAVE | SAVE] [NOW] [FORCE] [ABORT]
 func shutdown(c *call) error {
-	var save, noSave, abort, other bool
+	var save, noSave, abort, now, force bool
 	for i := 1; i < len(c.args); i++ {
 		switch {
 		case c.is(i, "save"):
@@ -85,15 +85,17 @@ func shutdown(c *call) error {
 			noSave = true
 		case c.is(i, "abort"):
 			abort = true
-		case c.is(i, "now"), c.is(i, "force"):
-			other = true
+		case c.is(i, "now"):
+			now = true
+		case c.is(i, "force"):
+			force = true
 		default:
 			return errSyntax
 		}
 	}
 	mode := ShutdownAsConfigured
 	switch {
-	case save && noSave, abort && (save || noSave || other):
+	case save && noSave, abort && (save || noSave || now || force):
 		return errSyntax
 	case abort:
 		return replyError("ERR No shutdown in progress.")
@@ -104,11 +106,10 @@ func shutdown(c *call) error {
 	case save:
 		mode = ShutdownSave
 	}
-	if c.engine.shutdown == nil {
+	c.engine.log.Info().Stringer("client", c.session.conn.RemoteAddr()).Msg("a client asked for a shutdown")
+	if c.engine.shutdown == nil || c.engine.shutdown(mode, force) != nil {
 		return replyError("ERR Errors trying to SHUTDOWN. Check logs.")
 	}
-	c.engine.log.Info().Stringer("client", c.session.conn.RemoteAddr()).Msg("a client asked for a shutdown")
-	c.engine.shutdown(mode)
 	c.session.quitting = true // success is a closed connection, not a reply
 	return nil
 }

@@ -19,6 +19,7 @@ func families() []family {
 		{"string", stringCommands()},
 		{"generic", keyCommands()},
 		{"server", databaseCommands()},
+		{"server", persistenceCommands()},
 		{"transactions", transactionCommands()},
 		{"scripting", scriptingCommands()},
 		{"pubsub", pubSubCommands()},

@@ -26,7 +26,9 @@ type subcommand struct {
 	run     func(ctx context.Context, args []string, stdout, stderr io.Writer) error
 }
 
-var subcommands = []subcommand{}
+var subcommands = []subcommand{
+	{"check", "DIR [--salvage NEW-DIR]", "Verify a data directory, or copy what is intact into a new one.", runCheck},
+}
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -60,7 +60,7 @@ var skippable = strings.Fields(`
 	no-appendfsync-on-rewrite notify-keyspace-events oom-score-adj oom-score-adj-values pidfile
 	proc-title-template propagation-error-behavior rdbchecksum rdbcompression sanitize-dump-payload
 	server-cpulist server_cpulist set-proc-title shutdown-on-sigint shutdown-on-sigterm shutdown-timeout
-	socket-mark-id stop-writes-on-bgsave-error supervised tcp-backlog tls-cluster tls-dh-params-file
+	socket-mark-id supervised tcp-backlog tls-cluster tls-dh-params-file
 	tls-prefer-server-ciphers tls-replication tracking-table-max-keys`)
 
 // checkSkippable returns nil if a directive that skipq does not have may be skipped.

@@ -36,6 +36,7 @@ type Settings struct {
 	AppendOnly            bool
 	AppendFsync           string // "always", "everysec" or "no"
 	Save                  []SaveRule
+	StopOnSaveError       bool
 	AutoRewritePercentage int
 	AutoRewriteMinSize    int64
 

@@ -96,7 +96,7 @@ var table = []Group{
 			value:   text("path", func(s *Settings) *string { return &s.Dir }),
 		},
 		{
-			Name: "appendonly", Default: "yes",
+			Name: "appendonly", Default: "yes", Mutable: true,
 			Summary: "Write every change to the journal before acknowledging it.",
 			value:   yesNo(func(s *Settings) *bool { return &s.AppendOnly }),
 		},
@@ -109,6 +109,11 @@ var table = []Group{
 			Name: "save", Default: "3600 1 300 100 60 10000", Mutable: true,
 			Summary: "With `appendonly no`, take a snapshot after so many seconds if there were so many changes. Empty for never.",
 			value:   saveRules,
+		},
+		{
+			Name: "stop-writes-on-bgsave-error", Default: "yes", Mutable: true,
+			Summary: "With `appendonly no` and a `save` rule, refuse commands on the data while snapshots fail.",
+			value:   yesNo(func(s *Settings) *bool { return &s.StopOnSaveError }),
 		},
 		{
 			Name: "auto-aof-rewrite-percentage", Default: "100", Mutable: true,

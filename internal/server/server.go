@@ -26,11 +26,12 @@ const drainTime = 5 * time.Second
 
 // server is one running skipq.
 type server struct {
-	settings *config.Live
-	log      zerolog.Logger
-	store    *store.Store
-	engine   *commands.Engine
-	wire     *resp.Server
+	settings    *config.Live
+	log         zerolog.Logger
+	store       *store.Store
+	engine      *commands.Engine
+	wire        *resp.Server
+	persistence *persistence
 	// stop begins the shutdown. A cause other than nil becomes Run's error.
 	stop context.CancelCauseFunc
 	// shutdownMode is the commands.ShutdownMode that SHUTDOWN asked for.
@@ -41,29 +42,39 @@ type server struct {
 func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) error {
 	running, stop := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer stop(nil)
-	defer context.AfterFunc(ctx, func() { stop(nil) })()
 	s := newServer(settings, log, stop)
+	defer context.AfterFunc(ctx, func() { s.stopWhenSaved(running) })()
 
 	listeners, err := s.listen()
 	if err != nil {
 		return err
 	}
 	var tasks sync.WaitGroup
-	for _, l := range listeners {
-		tasks.Go(func() { s.serve(l) })
-	}
-	tasks.Go(func() { s.store.Run(running) })
 	tasks.Go(func() { s.engine.Run(running) })
-	log.Info().Str("version", Version).Msg("ready to accept connections")
+	err = s.load(running, func() {
+		for _, l := range listeners {
+			tasks.Go(func() { s.serve(l) })
+		}
+	})
+	if err != nil {
+		stop(err)
+	} else {
+		tasks.Go(func() { s.store.Run(running) })
+		tasks.Go(s.persistence.run)
+		log.Info().Str("version", Version).Msg("ready to accept connections")
+	}
 
 	<-running.Done()
 	log.Info().Msg("shutting down")
 	s.drain()
-	tasks.Wait()
-	if err := context.Cause(running); !errors.Is(err, context.Canceled) {
-		return err
+	err = s.persistence.close(commands.ShutdownMode(s.shutdownMode.Load()))
+	if !s.store.Busy() { // or they may be waiting for a script that never ends
+		tasks.Wait()
 	}
-	return nil
+	if cause := context.Cause(running); !errors.Is(cause, context.Canceled) {
+		return errors.Join(cause, err)
+	}
+	return err
 }
 
 func newServer(settings *config.Settings, log zerolog.Logger, stop context.CancelCauseFunc) *server {
@@ -73,12 +84,12 @@ func newServer(settings *config.Settings, log zerolog.Logger, stop context.Cance
 	s.settings.OnChange(func(now *config.Settings) { zerolog.SetGlobalLevel(now.Level()) })
 	s.engine = commands.New(commands.Options{
 		Store: s.store, Settings: s.settings, Log: log, Version: Version,
-		Traffic: func() (in, out int64) { return s.wire.Traffic() },
-		Shutdown: func(mode commands.ShutdownMode) {
-			s.shutdownMode.Store(uint32(mode))
-			stop(nil)
-		},
+		Traffic:  func() (in, out int64) { return s.wire.Traffic() },
+		Shutdown: s.shutdown,
 	})
+	s.persistence = newPersistence(s.store, s.settings, log)
+	s.engine.SetPersistence(s.persistence)
+	s.engine.ExtendInfo("Persistence", s.persistence.info)
 	s.wire = &resp.Server{
 		Accept: s.engine.Accept,
 		Commit: s.store.Commit,

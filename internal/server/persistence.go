@@ -1,0 +1,271 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"skipq/commands"
+	"skipq/internal/config"
+	"skipq/internal/journal"
+	"skipq/internal/journal/frame"
+	"skipq/internal/journal/vfs"
+	"skipq/internal/store"
+)
+
+// progressInterval is how often a long load is mentioned in the log.
+const progressInterval = time.Second
+
+// persistence keeps the store in the data directory, as the settings ask.
+// Its life is open, load, run and close, in that order.
+//
+// Lock order: saving, then mu. Commands take mu with keys held, so its holder
+// must not lock the store.
+type persistence struct {
+	store    *store.Store
+	settings *config.Live
+	log      zerolog.Logger
+	// options open the journal. Its hooks may be set until open is called.
+	options journal.Options
+
+	// journal is nil for as long as the server has kept to memory.
+	journal atomic.Pointer[journal.Journal]
+	// loaded is set once the store holds all that the directory did. No snapshot
+	// may be taken before, or it would replace the data with a part of it.
+	loaded atomic.Bool
+	// stopping ends the snapshots in progress.
+	stopping context.Context
+	stop     context.CancelFunc
+	wake     chan struct{}
+	// saveFailure is why commands are refused when snapshots are all there is.
+	saveFailure atomic.Pointer[error]
+
+	saving sync.Mutex // held for each snapshot, and to open the journal late
+
+	mu    sync.Mutex
+	state snapshotState
+}
+
+func newPersistence(data *store.Store, settings *config.Live, log zerolog.Logger) *persistence {
+	p := &persistence{store: data, settings: settings, log: log, wake: make(chan struct{}, 1)}
+	p.stopping, p.stop = context.WithCancel(context.Background())
+	p.options = journal.Options{FS: vfs.OS{}, Dir: settings.Get().Dir, Source: p.capture, Log: log}
+	p.state.saved = mark{at: time.Now(), used: -1}
+	settings.OnChange(func(now *config.Settings) {
+		if j := p.journal.Load(); j != nil {
+			j.SetPolicy(syncPolicy(now))
+		}
+		if !dependsOnSnapshots(now) {
+			p.saveFailure.Store(nil)
+		}
+		p.rouse()
+	})
+	return p
+}
+
+func syncPolicy(settings *config.Settings) journal.Policy {
+	switch settings.AppendFsync {
+	case "always":
+		return journal.SyncAlways
+	case "no":
+		return journal.SyncNever
+	}
+	return journal.SyncEverySecond
+}
+
+func memoryOnly(settings *config.Settings) bool {
+	return !settings.AppendOnly && len(settings.Save) == 0
+}
+
+// open locks the data directory, unless the server keeps to memory.
+func (p *persistence) open() error {
+	settings := p.settings.Get()
+	if memoryOnly(settings) {
+		p.log.Info().Msg("keeping data in memory only: it is lost when the server stops")
+		return nil
+	}
+	p.options.AppendOnly, p.options.Policy = settings.AppendOnly, syncPolicy(settings)
+	j, err := journal.Open(p.options)
+	if err != nil {
+		return p.withCure(err)
+	}
+	p.journal.Store(j)
+	p.noticeRedisFiles()
+	return nil
+}
+
+// noticeRedisFiles tells whoever pointed skipq at Redis's directory why it is empty.
+func (p *persistence) noticeRedisFiles() {
+	names, _ := p.options.FS.List(p.options.Dir) // If this fails, so will load.
+	for _, name := range names {
+		if name == "appendonlydir" || strings.HasSuffix(name, ".rdb") || strings.HasSuffix(name, ".aof") {
+			p.log.Warn().Str("path", filepath.Join(p.options.Dir, name)).
+				Msg("found Redis's data, which skipq neither reads nor changes; to copy it, run Redis on it and use `skipq import --from redis://… --to redis://…`")
+		}
+	}
+}
+
+// load fills the store from the directory, and has its changes go there.
+func (p *persistence) load(ctx context.Context) error {
+	j := p.journal.Load()
+	if j == nil {
+		p.loaded.Store(true)
+		return nil
+	}
+	start := time.Now()
+	stopLogging := p.logProgress(j)
+	report, err := j.Recover(ctx, p.store.Apply)
+	stopLogging()
+	if err != nil {
+		return p.withCure(err)
+	}
+	if report.Restored {
+		p.log.Info().Str("file", report.Files[0].Path).Msg("found a snapshot alone, and took it for a restored backup")
+	}
+	p.log.Info().Str("dir", p.options.Dir).Int64("bytes", j.Stats().ToLoad).
+		Stringer("took", time.Since(start).Round(time.Millisecond)).Msg("loaded the data")
+	p.attach(j)
+	p.loaded.Store(true)
+	return nil
+}
+
+func (p *persistence) logProgress(j *journal.Journal) (stop func()) {
+	done := make(chan struct{})
+	var logger sync.WaitGroup
+	logger.Go(func() {
+		ticks := time.NewTicker(progressInterval)
+		defer ticks.Stop()
+		for {
+			select {
+			case <-done:
+				return
+			case <-ticks.C:
+				stats := j.Stats()
+				p.log.Info().Int64("percent", 100*stats.Loaded/max(stats.ToLoad, 1)).
+					Int64("bytes", stats.Loaded).Int64("of", stats.ToLoad).Msg("loading the data")
+			}
+		}
+	})
+	return func() { close(done); logger.Wait() }
+}
+
+func (p *persistence) attach(j *journal.Journal) {
+	p.journal.Store(j)
+	j.SetPolicy(syncPolicy(p.settings.Get()))
+	j.Start()
+	p.store.SetLog(storeLog{j, &p.saveFailure})
+}
+
+// storeLog is the journal, which also fails while the save rules cannot be kept.
+type storeLog struct {
+	*journal.Journal
+	saveFailure *atomic.Pointer[error]
+}
+
+func (l storeLog) Err() error {
+	if err := l.saveFailure.Load(); err != nil {
+		return *err
+	}
+	return l.Journal.Err()
+}
+
+// openLate returns the journal, opening the directory if the server has kept to
+// memory so far. The caller holds p.saving.
+func (p *persistence) openLate() (*journal.Journal, error) {
+	if j := p.journal.Load(); j != nil {
+		return j, nil
+	}
+	j, err := journal.Open(p.options)
+	if err != nil {
+		return nil, err
+	}
+	if journal.HasData(p.options.FS, p.options.Dir) {
+		err = fmt.Errorf("%s holds data that this server did not load, and a snapshot would replace it; move it away first", p.options.Dir)
+	} else {
+		_, err = j.Recover(context.Background(), p.store.Apply)
+	}
+	if err != nil {
+		return nil, errors.Join(err, j.Close())
+	}
+	p.attach(j)
+	return j, nil
+}
+
+// beforeShutdown takes the snapshot that a shutdown needs while the server can
+// still decline to stop. close takes another only if clients have written since.
+func (p *persistence) beforeShutdown(mode commands.ShutdownMode) error {
+	if !p.loaded.Load() || mode == commands.ShutdownNoSave {
+		return nil
+	}
+	if mode == commands.ShutdownSave || p.wouldLoseChanges() {
+		return p.snapshot(p.stopping, commands.SaveSnapshot, journal.Hurried)
+	}
+	return nil
+}
+
+// wouldLoseChanges reports whether the settings ask to keep changes that only a
+// snapshot can keep.
+func (p *persistence) wouldLoseChanges() bool {
+	settings, j := p.settings.Get(), p.journal.Load()
+	if memoryOnly(settings) || j != nil && j.Stats().Recording {
+		return false
+	}
+	return p.unsavedChanges() > 0
+}
+
+// close makes the data durable, once no client is left, and unlocks the directory.
+func (p *persistence) close(mode commands.ShutdownMode) error {
+	p.stop()
+	if p.store.Busy() {
+		// A script that may never end holds the store, and so any snapshot too.
+		if j := p.journal.Load(); j != nil {
+			return j.Sync()
+		}
+		return nil
+	}
+	var err error
+	unsaved := mode == commands.ShutdownSave && p.unsavedChanges() > 0
+	if p.loaded.Load() && mode != commands.ShutdownNoSave && (unsaved || p.wouldLoseChanges()) {
+		err = p.snapshot(context.Background(), commands.SaveSnapshot, journal.Hurried)
+	}
+	p.saving.Lock()
+	defer p.saving.Unlock()
+	if j := p.journal.Load(); j != nil {
+		err = errors.Join(err, j.Close())
+	}
+	if err != nil {
+		return fmt.Errorf("the last changes could not be written: %w", err)
+	}
+	return nil
+}
+
+// withCure adds to an error at start-up what to do about it.
+func (p *persistence) withCure(err error) error {
+	var cure string
+	switch dir := p.options.Dir; {
+	case errors.Is(err, context.Canceled):
+		return err
+	case errors.Is(err, vfs.ErrLocked):
+		cure = "stop the skipq that is using it, or give this one another --dir"
+	case errors.As(err, new(*frame.VersionError)):
+		cure = "nothing was changed; upgrade skipq to the release that wrote it"
+	case errors.Is(err, journal.ErrMissing), errors.As(err, new(*frame.Damage)):
+		cure = fmt.Sprintf("nothing was changed; restore a backup, or copy what is intact with `skipq check %s --salvage NEW-DIR` and start with --dir NEW-DIR", dir)
+	case vfs.IsFull(err):
+		cure = "free some space on that disk, or choose another --dir"
+	case errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.EROFS), errors.Is(err, syscall.ENOTDIR), errors.Is(err, fs.ErrNotExist):
+		cure = `give --dir a directory that this user can write to, or keep to memory with --appendonly no --save ""`
+	default:
+		cure = fmt.Sprintf("check the disk, then run `skipq check %s`", dir)
+	}
+	return fmt.Errorf("%w; %s", err, cure)
+}
