@@ -23,6 +23,9 @@ const (
 	opFlush  op = 6
 	opSwap   op = 7
 
+	opPolicySet    op = 8
+	opPolicyDelete op = 9
+
 	opStringSet   op = 10
 	opStringPatch op = 11
 
@@ -43,6 +46,7 @@ const (
 	opListSet       op = 54
 	opListInsert    op = 55
 	opListRemove    op = 56
+	opListRank      op = 57
 )
 
 // operands is the set of fields that follow an op, in the order of these bits.
@@ -66,6 +70,9 @@ var layouts = [256]operands{
 	opFlush:  known | hasN,        // database
 	opSwap:   known | hasN | hasM, // two databases
 
+	opPolicySet:    known | hasN | hasA | hasB, // database, pattern, rules
+	opPolicyDelete: known | hasN | hasA,        // database, pattern
+
 	opStringSet:   known | hasA,        // value
 	opStringPatch: known | hasN | hasA, // offset, bytes
 
@@ -79,13 +86,14 @@ var layouts = [256]operands{
 	opSortedPutFull: known | hasN | hasM | hasScore | hasA, // arrival, deliveries, score, member
 	opSortedRemove:  known | hasA,                          // member
 
-	opListPushFront: known | hasA,        // element
-	opListPushBack:  known | hasA,        // element
-	opListDropFront: known | hasN,        // count
-	opListDropBack:  known | hasN,        // count
-	opListSet:       known | hasN | hasA, // index, element
-	opListInsert:    known | hasN | hasA, // index, element
-	opListRemove:    known | hasN | hasA, // how many, from the back if negative; element
+	opListPushFront: known | hasA,                          // element
+	opListPushBack:  known | hasA,                          // element
+	opListDropFront: known | hasN,                          // count
+	opListDropBack:  known | hasN,                          // count
+	opListSet:       known | hasN | hasA,                   // index, element
+	opListInsert:    known | hasN | hasA,                   // index, element
+	opListRemove:    known | hasN | hasA,                   // how many, from the back if negative; element
+	opListRank:      known | hasN | hasM | hasScore | hasA, // turn, deliveries, rank, element
 }
 
 // effect is one change. Which fields count is up to its op's layout.

@@ -6,11 +6,11 @@ import (
 )
 
 const (
-	// sweepBatch bounds the keys removed in one hold of a shard.
+	// sweepBatch bounds the keys removed and the alarms rung in one hold of a shard.
 	sweepBatch = 256
-	// sweepGap is the least time between sweeps. No command can see an expired
-	// key meanwhile, so it only delays giving memory back.
-	sweepGap = 10 * time.Millisecond
+	// sweepGap is the least time between sweeps, and so how late an alarm may
+	// be. No command can see an expired key meanwhile.
+	sweepGap = 2 * time.Millisecond
 	// longestNap bounds the delay that a step of the wall clock can add.
 	longestNap = time.Minute
 )
@@ -109,9 +109,9 @@ func (s *Store) sweep(tx *Tx) time.Duration {
 	for i := range s.shards {
 		sh := &s.shards[i]
 		if sh.nextExpiry.Load() < now {
-			tx.LockWhenFree(1 << i)
-			tx.sweepShard(sh)
-			tx.Unlock()
+			if !tx.sweepShard(sh, 1<<i) {
+				tx.sweepShard(sh, AllKeys)
+			}
 		}
 		next = min(next, sh.nextExpiry.Load())
 	}
@@ -119,25 +119,40 @@ func (s *Store) sweep(tx *Tx) time.Duration {
 	if next < now {
 		return 0
 	}
-	return max(time.Duration(min(next-now, longestNap.Milliseconds()))*time.Millisecond, sweepGap)
+	return max(time.Duration(min(next-now, longestNap.Milliseconds())+1)*time.Millisecond, sweepGap)
 }
 
-func (tx *Tx) sweepShard(sh *shard) {
-	budget, next := sweepBatch, int64(never)
+// sweepShard reports false if an alarm is due and keys are not all that it needs.
+func (tx *Tx) sweepShard(sh *shard, keys KeySet) bool {
+	tx.LockWhenFree(keys)
+	defer tx.Unlock()
+	if tx.store.Passive() {
+		return true
+	}
+	budget := sweepBatch
 	for index, t := range sh.tables {
-		if t == nil {
-			continue
-		}
-		for ; budget > 0 && len(t.expiring) > 0 && tx.hasExpired(t.expiring[0]); budget-- {
+		for t != nil && budget > 0 && len(t.expiring) > 0 && tx.hasExpired(t.expiring[0]) {
 			e := t.expiring[0]
 			s := slot{tx: tx, shard: sh, index: index, key: []byte(e.key), entry: e}
-			s.expire()
+			switch {
+			case index < Databases:
+				s.expire()
+				budget--
+			case keys == AllKeys:
+				budget = s.ringAlarm(budget)
+			default:
+				return false
+			}
 		}
-		if len(t.expiring) > 0 {
+	}
+	next := int64(never)
+	for _, t := range sh.tables {
+		if t != nil && len(t.expiring) > 0 {
 			next = min(next, t.expiring[0].expireAt)
 		}
 	}
 	sh.nextExpiry.Store(next)
+	return true
 }
 
 // expiryHeap orders a table's expiring entries, soonest first.

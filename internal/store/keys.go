@@ -6,7 +6,7 @@ package store
 // using its key's bytes.
 type DB struct {
 	tx *Tx
-	// index is the database's number, plus Databases for each plane below it.
+	// index is the database's number, plus Databases for each plane if it is an annex.
 	index int
 }
 
@@ -18,21 +18,6 @@ func (db DB) Tx() *Tx { return db.tx }
 
 // Number is the number that a client selects the database by.
 func (db DB) Number() int { return db.index % Databases }
-
-// Annex numbers a hidden side of every database, from 1 to 7. The numbers are
-// stored on disk.
-//
-// A feature keeps what it knows about a key, such as its leases, under the
-// same name in an annex, as an ordinary value. That state is then held with
-// the key, journaled, snapshotted and replicated with no more said. It
-// outlives the key becoming empty. It goes when the key is deleted, replaced
-// by another kind or expires, and it follows a rename.
-type Annex int
-
-// Annex returns the given annex of the database.
-func (db DB) Annex(a Annex) DB {
-	return DB{tx: db.tx, index: int(a)*Databases + db.Number()}
-}
 
 // Holds reports whether the span holds key.
 func (db DB) Holds(key []byte) bool { return db.tx.held&db.tx.store.KeySet(key) != 0 }
@@ -58,7 +43,7 @@ func (db DB) Usage(key []byte) (int64, bool) {
 	return s.entry.bytes(), true
 }
 
-// Delete removes key and its annexes, and reports whether key was there.
+// Delete removes key and its agendas, and reports whether key was there.
 func (db DB) Delete(key []byte) bool {
 	s := db.find(key)
 	return s.delete()
@@ -73,21 +58,21 @@ func (s *slot) delete() bool {
 }
 
 // annexes is the number of annexes in which the slot's key may have state.
-func (s *slot) annexes() Annex {
+func (s *slot) annexes() int {
 	if s.index >= Databases || !s.shard.hasAnnexes {
 		return 0
 	}
-	return planes - 1
+	return keyAnnexes
 }
 
-func (s *slot) inAnnex(a Annex) slot {
+func (s *slot) inAnnex(plane int) slot {
 	annex := *s
-	annex.index += int(a) * Databases
+	annex.index += plane * Databases
 	annex.load()
 	return annex
 }
 
-// Move gives key's value, expiry and annexes to dest in the database to,
+// Move gives key's value, expiry and agendas to dest in the database to,
 // replacing what was there. It reports whether key was there.
 func (db DB) Move(key []byte, to DB, dest []byte) bool {
 	from, target := db.find(key), to.find(dest)
@@ -104,7 +89,7 @@ func (db DB) Move(key []byte, to DB, dest []byte) bool {
 	return true
 }
 
-// Copy is Move that leaves key as it is, and copies no annex.
+// Copy is Move that leaves key as it is, and copies no agenda.
 func (db DB) Copy(key []byte, to DB, dest []byte) bool {
 	from, target := db.find(key), to.find(dest)
 	if !from.Exists() || from.entry == target.entry {
@@ -131,12 +116,13 @@ func (s *slot) transfer(how op, to slot) {
 	to.notify()
 }
 
-// Flush empties the database and its annexes. The span must hold AllKeys.
+// Flush empties the database and its agendas. The span must hold AllKeys.
 func (db DB) Flush() {
 	tx := db.tx
 	tx.mustHold(AllKeys)
 	for sh := range tx.store.shardsOf(AllKeys) {
 		tx.notifyAll(sh, db.Number(), db.Number())
+		sh.meters.forget(db.Number())
 		for i := db.Number(); i < tableCount; i += Databases {
 			if t := sh.tables[i]; t != nil {
 				tx.grown -= t.bytes.Load()
@@ -157,6 +143,8 @@ func (db DB) Swap(other DB) {
 	}
 	for sh := range tx.store.shardsOf(AllKeys) {
 		tx.notifyAll(sh, a, b)
+		sh.meters.forget(a)
+		sh.meters.forget(b)
 		for base := 0; base < tableCount; base += Databases {
 			sh.tables[base+a], sh.tables[base+b] = sh.tables[base+b], sh.tables[base+a]
 		}

@@ -32,7 +32,8 @@ type keyListeners struct {
 	waiters     int
 	watches     map[*Watch]struct{}
 	// ready is set while the key is in the ready list of the shard's holder.
-	ready bool
+	ready    bool
+	reminder reminder
 }
 
 // of returns the listeners of a key, making room for some if there are none.
@@ -50,6 +51,9 @@ func (l *listeners) of(db int, key []byte) *keyListeners {
 }
 
 func (k *keyListeners) dropIfUnused() {
+	if k.waiters == 0 {
+		k.reminder.stop()
+	}
 	if k.waiters == 0 && len(k.watches) == 0 {
 		delete(k.owner.byKey[k.db], string(k.key))
 		k.owner.keys.Add(-1)
@@ -102,6 +106,10 @@ func (tx *Tx) signal(k *keyListeners) {
 	for w := range k.watches {
 		w.tripped.Store(true)
 	}
+	tx.markReady(k)
+}
+
+func (tx *Tx) markReady(k *keyListeners) {
 	if k.waiters > 0 && !k.ready && !tx.replaying {
 		k.ready = true
 		tx.ready = append(tx.ready, k)

@@ -48,6 +48,11 @@ func (s *Store) Apply(record []byte) error {
 		case opSwap:
 			tx.DB(int(f.n)).Swap(tx.DB(int(f.m)))
 			subject.reload()
+		case opPolicySet:
+			p, _ := decodePolicy(&f) // keysOf has checked it
+			tx.DB(int(f.n)).SetPolicy(p)
+		case opPolicyDelete:
+			tx.DB(int(f.n)).DeletePolicy(string(f.a))
 		default:
 			if !subject.Exists() {
 				subject.load() // a move or a copy may have made the key since
@@ -69,6 +74,7 @@ func (s *Store) Reset() {
 	defer tx.Unlock()
 	for db := range Databases {
 		tx.DB(db).Flush()
+		s.policies[db] = nil
 	}
 }
 
@@ -86,9 +92,14 @@ func (s *Store) keysOf(record []byte) (KeySet, error) {
 	d, named := decoder{rest: record}, false
 	for d.next(&f) {
 		switch f.op {
-		case opFlush, opSwap:
+		case opFlush, opSwap, opPolicySet, opPolicyDelete:
 			if uint64(f.n) >= Databases || uint64(f.m) >= Databases {
 				return 0, errors.New("no such database")
+			}
+			if f.op == opPolicySet {
+				if _, err := decodePolicy(&f); err != nil {
+					return 0, err
+				}
 			}
 			keys = AllKeys
 			continue
@@ -115,14 +126,14 @@ func (s *slot) apply(f *effect) bool {
 	case opDelete:
 		return s.remove()
 	case opExpire:
-		if !s.Exists() || f.n < 0 {
+		if !s.Exists() || f.n < 0 || s.index >= Databases {
 			return false
 		}
 		s.setExpiry(f.n)
 		return true
 	case opMove, opCopy:
 		to := s.tx.DB(int(f.n)).find(f.a)
-		if !s.Exists() || to.Exists() {
+		if !s.Exists() || to.Exists() || to.index/Databases != s.index/Databases {
 			return false
 		}
 		s.transfer(f.op, to)
@@ -140,7 +151,15 @@ func (s *slot) apply(f *effect) bool {
 	}
 }
 
-func (s *slot) mayHold(kind Kind) bool { return !s.Exists() || s.value().kind() == kind }
+func (s *slot) mayHold(kind Kind) bool {
+	if _, timed := timedTopic(s.index); timed {
+		return kind == KindSortedSet
+	}
+	if s.index >= Databases {
+		return kind == KindHash
+	}
+	return !s.Exists() || s.value().kind() == kind
+}
 
 func (s *String) replay(f *effect) bool {
 	switch {
@@ -173,6 +192,7 @@ func (z *SortedSet) replay(f *effect) bool {
 	if f.op == opSortedRemove {
 		return z.Remove(f.a)
 	}
+	z.tx.store.noteArrival(uint64(f.n))
 	z.Put(zset.Entry{Member: f.a, Score: f.score, Arrival: uint64(f.n), Deliveries: uint32(f.m)})
 	return true
 }
@@ -184,6 +204,8 @@ func (l *List) replay(f *effect) bool {
 		l.Push(Front, f.a)
 	case f.op == opListPushBack:
 		l.Push(Back, f.a)
+	case f.op == opListRank:
+		l.putRanked(*f)
 	case f.op == opListDropFront && within:
 		l.Drop(Front, n)
 	case f.op == opListDropBack && within:

@@ -39,7 +39,7 @@ func (db DB) Keys() iter.Seq2[string, Kind] {
 	return func(yield func(string, Kind) bool) {
 		for t := range db.tables() {
 			for key, e := range t.entries.All() {
-				if !db.tx.hasExpired(e) && !yield(key, e.value.kind()) {
+				if (db.index >= Databases || !db.tx.hasExpired(e)) && !yield(key, e.value.kind()) {
 					return
 				}
 			}

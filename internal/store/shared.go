@@ -7,8 +7,8 @@ import "skipq/internal/store/zset"
 //
 // Nothing about the key itself changes on this path. Share refuses a key that
 // has expired, that has a waiter or a watch, or that a snapshot has yet to
-// preserve, and the set refuses to give up its last member. All of those are
-// left to the exclusive path.
+// preserve, or whose policy counts or numbers its members. The set refuses to
+// give up its last member. All of those are left to the exclusive path.
 //
 // Each operation is one record. It takes effect, and is appended to the Log,
 // under the set's lock for that member; package zset names the exact points.
@@ -20,6 +20,9 @@ type Shared struct {
 	entry   *entry
 	key     []byte
 	members *zset.Set
+	policy  *Policy
+	// in and out count the members that the key's meter has yet to hear of.
+	in, out int
 }
 
 // Share holds key shared and returns its sorted set, or nil if the caller has
@@ -46,9 +49,11 @@ func (z *Shared) acquire(db int, key []byte) bool {
 	s.shard.mu.RLock()
 	if !store.Busy() {
 		s.load()
+		z.policy = z.tx.DB(db).Policy(key)
 	}
 	v, ok := s.value().(sortedValue)
-	if !ok || !v.members.Concurrent() || store.mustPreserve(s.entry) || s.shard.listeners.any(db, key) {
+	if !ok || !v.members.Concurrent() || store.mustPreserve(s.entry) || s.shard.listeners.any(db, key) ||
+		z.policy.FIFO || z.policy.MaxLen > 0 {
 		s.shard.mu.RUnlock()
 		return false
 	}
@@ -67,6 +72,10 @@ func (tx *Tx) Release() {
 	if tx.grown != 0 {
 		z.shard.tables[z.index].bytes.Add(tx.grown)
 	}
+	if z.in+z.out > 0 {
+		z.shard.meters.add(z.index, z.key, KindSortedSet, tx.store.second(), z.in, z.out)
+		z.in, z.out = 0, 0
+	}
 	tx.settle()
 	z.shard.mu.RUnlock()
 	z.shard, z.entry, z.members = nil, nil, nil
@@ -77,6 +86,7 @@ func (z *Shared) Add(member []byte, score float64, only zset.Condition) zset.Out
 	outcome := z.members.SharedAdd(member, score, only, (*sharedRecorder)(z))
 	if outcome == zset.Added {
 		z.tx.grown += int64(memberBytes(member))
+		z.in++
 	}
 	return outcome
 }
@@ -89,9 +99,13 @@ func (z *Shared) Remove(member []byte) zset.Outcome {
 // Score returns member's score.
 func (z *Shared) Score(member []byte) (float64, bool) { return z.members.SharedScore(member) }
 
-// PopMin takes the first entry or, if relaxed is set and pops keep colliding,
-// one near it. The member is valid until the Tx is used again.
+// PopMin takes the first entry or, if pops keep colliding and may relax, one
+// near it. relaxed says whether they may, unless the key's policy does. The
+// member is valid until the Tx is used again.
 func (z *Shared) PopMin(relaxed bool) (zset.Entry, zset.PopKind) {
+	if z.policy.Order != OrderDefault {
+		relaxed = z.policy.Order == OrderRelaxed
+	}
 	e, how := z.members.SharedPopMin(relaxed, z.tx.popped[:0], (*sharedRecorder)(z))
 	if how.OK {
 		z.tx.popped = e.Member
@@ -106,6 +120,7 @@ func (r *sharedRecorder) Put(e zset.Entry) { r.log(sortedPut(e)) }
 
 func (r *sharedRecorder) Removed(member []byte) {
 	r.tx.grown -= int64(memberBytes(member))
+	r.out++
 	r.log(effect{op: opSortedRemove, a: member})
 }
 

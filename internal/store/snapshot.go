@@ -22,7 +22,8 @@ type Snapshot struct {
 	tx *Tx
 	// tables are the tables as they stood at the start. A flush or a swap
 	// replaces the shard's pointers and leaves these alone.
-	tables [shardCount][]*table
+	tables   [shardCount][]*table
+	policies [Databases][]*Policy
 }
 
 // frozenKey is a key as it was when the snapshot began.
@@ -45,6 +46,7 @@ func (s *Store) Snapshot(cut func()) (*Snapshot, error) {
 	}
 	s.snapshotting = true
 	s.epoch++
+	snap.policies = s.policies
 	for i := range s.shards {
 		for index, t := range s.shards[i].tables {
 			if t != nil {
@@ -69,6 +71,11 @@ func (sh *shard) preserve(s *Store, t *table, e *entry) {
 // is held. Each may be called once.
 func (snap *Snapshot) Each(yield func(record []byte) error) error {
 	out := recordWriter{yield: yield}
+	for db, policies := range snap.policies {
+		for _, p := range policies {
+			out.add(p.effect(db))
+		}
+	}
 	for shard, tables := range snap.tables {
 		for _, t := range tables {
 			for cursor, more := uint64(0), true; more; more = cursor != 0 {
@@ -142,7 +149,7 @@ func (w *recordWriter) write(keys []frozenKey) error {
 		if err := k.image.effects(add); err != nil {
 			return err
 		}
-		if k.expireAt == 0 {
+		if k.expireAt == 0 || k.table >= Databases {
 			continue
 		}
 		if err := add(effect{op: opExpire, n: k.expireAt}); err != nil {

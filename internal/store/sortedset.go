@@ -84,8 +84,10 @@ func (z *SortedSet) Put(e zset.Entry) bool {
 	grown := 0
 	if !existed {
 		grown = memberBytes(e.Member)
+		z.flow(KindSortedSet, 1, 0)
 	}
 	z.emit(sortedPut(e), grown)
+	z.armAlarm(e.Score)
 	return !existed
 }
 
@@ -129,4 +131,5 @@ func (z *SortedSet) RemoveRange(start, stop int) {
 
 func (z *SortedSet) removed(member []byte) {
 	z.emitRemoval(effect{op: opSortedRemove, a: member}, memberBytes(member))
+	z.flow(KindSortedSet, 0, 1)
 }

@@ -16,9 +16,8 @@ const (
 	// Databases is the number of databases that a client can select.
 	Databases = 16
 
-	// planes counts a database's own table and those of its annexes.
-	planes     = 8
-	tableCount = Databases * planes
+	// tableCount covers the databases and their annexes; see Topic.
+	tableCount = Databases * (1 + 2*topics)
 
 	// shardCount is the width of a KeySet.
 	shardCount = 64
@@ -54,6 +53,7 @@ type Store struct {
 
 	log     atomic.Pointer[Log]
 	passive atomic.Bool
+	tenure  atomic.Uint64
 	// busy is set while a script overruns, and is closed when that script ends.
 	busy atomic.Pointer[chan struct{}]
 
@@ -63,6 +63,10 @@ type Store struct {
 	snapshotting bool
 	epoch        uint32
 
+	// policies changes with every shard held, and only by replacing a slice.
+	policies [Databases][]*Policy
+
+	alarms [topics]Alarm
 	expiry expirySchedule
 	replay replayer
 
@@ -71,6 +75,8 @@ type Store struct {
 	changes atomic.Uint64
 	expired atomic.Uint64
 	waiting atomic.Int64
+	// lastArrival numbers the members that are ordered by arrival.
+	lastArrival atomic.Uint64
 }
 
 type cacheLinePad [64]byte
@@ -82,6 +88,7 @@ type shard struct {
 	_  cacheLinePad
 
 	listeners listeners
+	meters    meters
 	// nextExpiry is a lower bound on the expiry times here.
 	nextExpiry atomic.Int64
 	// hasAnnexes is set once any annex table has been made.
@@ -103,9 +110,9 @@ func New(clock func() time.Time) *Store {
 	return s
 }
 
-// Run removes keys as they expire, until ctx ends.
+// Run removes keys as they expire and rings alarms, until ctx ends.
 func (s *Store) Run(ctx context.Context) {
-	seconds := time.NewTicker(time.Second)
+	seconds := time.NewTimer(0)
 	defer seconds.Stop()
 	alarm := time.NewTimer(0)
 	defer alarm.Stop()
@@ -115,7 +122,7 @@ func (s *Store) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-seconds.C:
-			s.tuning.Now.Store(s.clock().Unix())
+			seconds.Reset(s.tick())
 		case <-s.expiry.wake:
 			alarm.Reset(s.sweep(tx))
 		case <-alarm.C:
@@ -123,6 +130,17 @@ func (s *Store) Run(ctx context.Context) {
 		}
 	}
 }
+
+// tick moves the coarse clock on, and returns the time until the next second.
+func (s *Store) tick() time.Duration {
+	now := s.clock()
+	s.tuning.Now.Store(now.Unix())
+	s.shards[now.Unix()%shardCount].meters.dropIdle(now.Unix())
+	return time.Second - time.Duration(now.Nanosecond())
+}
+
+// second is the coarse clock, in Unix seconds.
+func (s *Store) second() int64 { return s.tuning.Now.Load() }
 
 // SetLog sends the records of later changes to log, or nowhere if it is nil.
 func (s *Store) SetLog(log Log) {
@@ -158,12 +176,18 @@ func (s *Store) append(record []byte) {
 // SetPassive says whether the store follows another's changes. A passive store
 // hides expired keys but leaves their removal to the records that it applies.
 func (s *Store) SetPassive(passive bool) {
-	s.passive.Store(passive)
+	if s.passive.Swap(passive) != passive {
+		s.tenure.Add(1)
+	}
 	s.expiry.rouse()
 }
 
 // Passive reports what SetPassive last set.
 func (s *Store) Passive() bool { return s.passive.Load() }
+
+// Tenure changes whenever Passive does. What was learnt about clients in one
+// tenure says nothing about another, in which some other node served them.
+func (s *Store) Tenure() uint64 { return s.tenure.Load() }
 
 // SetSprayWidth bounds how far relaxed pops stray, for sorted sets that grow
 // large from now on.

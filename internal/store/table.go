@@ -53,7 +53,8 @@ type entry struct {
 	// value is nil once the entry has left its table.
 	value value
 	// expireAt is in Unix milliseconds. It is 0 for a key that never expires,
-	// and otherwise the entry is in its table's heap at heapIndex.
+	// and otherwise the entry is in its table's heap at heapIndex. In an annex
+	// it is an alarm instead; see armAlarm.
 	expireAt  int64
 	heapIndex int32
 	// epoch is the last snapshot that has no more need of this entry.
@@ -102,7 +103,7 @@ func (db DB) find(key []byte) slot {
 	tx.mustHold(1 << i)
 	s := slot{tx: tx, shard: &tx.store.shards[i], index: db.index, key: key}
 	s.load()
-	if s.entry != nil && tx.hasExpired(s.entry) {
+	if s.entry != nil && db.index < Databases && tx.hasExpired(s.entry) {
 		s.expire()
 	}
 	return s

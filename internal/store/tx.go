@@ -12,7 +12,7 @@ import (
 type Tx struct {
 	store *Store
 	held  KeySet
-	// now is the span's time in Unix milliseconds, read at first need. It
+	// now is the span's time in Unix microseconds, read at first need. It
 	// stands still, so that no key expires halfway through a transaction.
 	now       int64
 	replaying bool
@@ -106,9 +106,11 @@ func (tx *Tx) AfterCommit(f func()) { tx.afterCommit = append(tx.afterCommit, f)
 func (tx *Tx) Changed() bool { return len(tx.effects.buf) > 0 }
 
 // Now is the span's time in Unix milliseconds.
-func (tx *Tx) Now() int64 {
+func (tx *Tx) Now() int64 { return tx.micros() / 1000 }
+
+func (tx *Tx) micros() int64 {
 	if tx.now == 0 {
-		tx.now = tx.store.clock().UnixMilli()
+		tx.now = tx.store.clock().UnixMicro()
 	}
 	return tx.now
 }

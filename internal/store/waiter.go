@@ -24,6 +24,8 @@ type Consumer interface {
 type Wait struct {
 	Kind Kind
 	Keys [][]byte
+	// Ceiling keeps a sorted set from being offered until its head is admitted.
+	Ceiling Ceiling
 	// Reach covers the other keys that Take writes.
 	Reach KeySet
 	// Timeout is zero to wait for ever.
@@ -39,6 +41,7 @@ type Waiter struct {
 	store    *Store
 	consumer Consumer
 	kind     Kind
+	ceiling  Ceiling
 	reach    KeySet
 
 	mu    sync.Mutex
@@ -59,7 +62,7 @@ type waiterLink struct {
 // Block puts consumer at the back of the line of each key.
 func (db DB) Block(consumer Consumer, wait Wait) *Waiter {
 	s := db.tx.store
-	w := &Waiter{store: s, consumer: consumer, kind: wait.Kind, reach: wait.Reach}
+	w := &Waiter{store: s, consumer: consumer, kind: wait.Kind, ceiling: wait.Ceiling, reach: wait.Reach}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.links = make([]waiterLink, 0, len(wait.Keys))
@@ -67,6 +70,9 @@ func (db DB) Block(consumer Consumer, wait Wait) *Waiter {
 		i := s.shardIndex(key)
 		db.tx.mustHold(1 << i)
 		w.join(&s.shards[i].listeners, db.index, key)
+	}
+	for i := range w.links {
+		w.ceiling.admitsHead(db, w.links[i].line) // for its reminder
 	}
 	s.waiting.Add(1)
 	if wait.Timeout > 0 {
@@ -155,17 +161,6 @@ func (link *waiterLink) leave() {
 	}
 }
 
-// Waiters is the number of consumers blocked on key.
-func (db DB) Waiters(key []byte) int {
-	l := &db.tx.store.shards[db.tx.store.shardIndex(key)].listeners
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if k := l.byKey[db.Number()][string(key)]; k != nil {
-		return k.waiters
-	}
-	return 0
-}
-
 // serveWaiters offers each key that the span changed to its line. Serving may
 // feed further keys, which join the end of the list.
 func (tx *Tx) serveWaiters() {
@@ -186,7 +181,7 @@ func (tx *Tx) serveLine(line *keyListeners) {
 		if kind == KindNone {
 			return
 		}
-		if w := link.waiter; w.kind == kind && w.offer(db) {
+		if w := link.waiter; w.kind == kind && w.ceiling.admitsHead(db, line) && w.offer(db) {
 			tx.served = append(tx.served, w)
 		}
 		mu.Lock()

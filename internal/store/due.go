@@ -1,0 +1,92 @@
+package store
+
+import (
+	"math"
+	"time"
+)
+
+// Ceiling says which members of a sorted set a consumer may take. The zero
+// value admits all.
+type Ceiling struct {
+	limited bool
+	score   float64
+	// unit is what scores count since the Unix epoch, or 0 if score is the limit.
+	unit time.Duration
+}
+
+// UpTo admits the scores that do not exceed score.
+func UpTo(score float64) Ceiling { return Ceiling{limited: true, score: score} }
+
+// Due reads scores as Unix times in the given unit, and admits those that have come.
+func Due(unit time.Duration) Ceiling { return Ceiling{limited: true, unit: unit} }
+
+// Score returns the highest score that the ceiling admits in this span.
+func (c Ceiling) Score(tx *Tx) float64 {
+	switch {
+	case !c.limited:
+		return math.Inf(1)
+	case c.unit == 0:
+		return c.score
+	}
+	return float64(tx.micros()) / float64(c.unit.Microseconds())
+}
+
+// admitsHead reports whether the ceiling admits the lowest member of line's
+// sorted set. If it only needs time to pass, the line is reminded then.
+func (c Ceiling) admitsHead(db DB, line *keyListeners) bool {
+	if !c.limited {
+		return true
+	}
+	set, _ := db.SortedSet(line.key)
+	head, ok := set.Min()
+	if !ok {
+		return false
+	}
+	ahead := head.Score - c.Score(db.tx)
+	if ahead > 0 && c.unit != 0 {
+		line.remind(db.tx, time.Duration(min(ahead*float64(c.unit), float64(longestNap)))+time.Microsecond)
+	}
+	return !(ahead > 0) // NaN, from two infinities, admits
+}
+
+// reminder offers a key to its line again when its head falls due. The line's
+// lock guards it. Ringing too soon is harmless: whoever still has to wait sets
+// it again.
+type reminder struct {
+	timer *time.Timer
+	// at is in Unix microseconds, and 0 while the timer is not running.
+	at int64
+}
+
+func (k *keyListeners) remind(tx *Tx, after time.Duration) {
+	k.owner.mu.Lock()
+	defer k.owner.mu.Unlock()
+	r, at := &k.reminder, tx.micros()+after.Microseconds()
+	if k.waiters == 0 || r.at != 0 && r.at <= at {
+		return
+	}
+	if r.at = at; r.timer != nil {
+		r.timer.Reset(after)
+		return
+	}
+	s := tx.store
+	r.timer = time.AfterFunc(after, func() { s.offerAgain(k) })
+}
+
+func (r *reminder) stop() {
+	if r.at != 0 {
+		r.timer.Stop()
+		r.at = 0
+	}
+}
+
+func (s *Store) offerAgain(k *keyListeners) {
+	tx := s.NewTx()
+	tx.LockWhenFree(s.KeySet(k.key))
+	defer tx.Unlock()
+	k.owner.mu.Lock()
+	defer k.owner.mu.Unlock()
+	if k.reminder.at = 0; !s.Passive() {
+		tx.markReady(k)
+	}
+}

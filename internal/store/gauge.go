@@ -1,0 +1,144 @@
+package store
+
+import "time"
+
+// Gauge is what the store knows about a list or a sorted set as a queue.
+type Gauge struct {
+	// Kind is what the key holds or, while it is empty, held last or is awaited
+	// as. It is KindNone if the key is not known as a queue.
+	Kind Kind
+	Len  int
+	// Due admits the members that are ready, going by the last consumer that
+	// asked for due ones.
+	Due Ceiling
+	// Oldest is how long the longest-waiting element has been there, to about a
+	// second. It counts from the restart at most.
+	Oldest  time.Duration
+	Waiters int
+	// In and Out are elements a second, over the last ten seconds.
+	In, Out float64
+}
+
+// Unit is what a Due ceiling's scores count, and 0 for any other ceiling.
+func (c Ceiling) Unit() time.Duration { return c.unit }
+
+// Gauge reads key as a queue.
+func (db DB) Gauge(key []byte) Gauge {
+	s := db.find(key)
+	var g Gauge
+	g.readLine(&s.shard.listeners, db.index, key)
+	g.readMeter(&s.shard.meters, db.index, key, db.tx.micros())
+	if leases := db.Agenda(Leases, key); leases.Len() > 0 {
+		g.Kind = KindSortedSet
+	} else if held := db.Agenda(Held, key); held.Len() > 0 {
+		g.Kind = KindList
+	}
+	var oldest int64
+	switch v := s.value().(type) {
+	case nil:
+		return g
+	case sequence:
+		oldest = v.oldest()
+	case sortedValue:
+		at, _ := v.members.Oldest()
+		oldest = at.Unix()
+	default:
+		return Gauge{}
+	}
+	g.Kind, g.Len = s.value().kind(), s.Len()
+	g.Oldest = time.Duration(max(db.tx.Now()/1000-oldest, 0)) * time.Second
+	return g
+}
+
+func (g *Gauge) readLine(l *listeners, db int, key []byte) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if k := l.byKey[db][string(key)]; k != nil && k.first != nil {
+		w := k.first.waiter
+		g.Kind, g.Waiters = w.kind, k.waiters
+		if w.ceiling.unit != 0 {
+			g.Due = w.ceiling
+		}
+	}
+}
+
+func (g *Gauge) readMeter(ms *meters, db int, key []byte, nowMicros int64) {
+	ms.mu.Lock()
+	defer ms.mu.Unlock()
+	m := ms.byKey[db][string(key)]
+	if m == nil {
+		return
+	}
+	if g.Kind = m.kind; m.dueUnit != 0 {
+		g.Due = Due(m.dueUnit)
+	}
+	now := float64(nowMicros) / 1e6
+	from := max(m.born, max(int64(now), m.last)-rateWindow+1)
+	elapsed := max(now-float64(from), 1)
+	for second := from; second <= m.last; second++ {
+		g.In += float64(m.seconds[second%rateWindow].in) / elapsed
+		g.Out += float64(m.seconds[second%rateWindow].out) / elapsed
+	}
+}
+
+// Hold runs f with keys held. A span that holds AllKeys already has a Hold
+// that just calls f; otherwise each call is a span of its own.
+type Hold func(keys KeySet, f func()) error
+
+// Hold is a Hold for a Tx with no span open.
+func (tx *Tx) Hold(keys KeySet, f func()) error {
+	if err := tx.Lock(keys); err != nil {
+		return err
+	}
+	defer tx.Unlock()
+	f()
+	return nil
+}
+
+// QueueKeys returns the keys for which Gauge may have something to say. It
+// holds one shard at a time, and that briefly.
+func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
+	const batch = 1024
+	keys := make(map[string]struct{})
+	for i := range shardCount {
+		sh := &db.tx.store.shards[i]
+		sh.addIdleQueues(db.index, keys)
+		for _, index := range [...]int{db.index, Leases.timeTable(db.index), Held.timeTable(db.index)} {
+			for cursor, more := uint64(0), true; more; more = cursor != 0 {
+				err := hold(1<<i, func() {
+					t := sh.tables[index]
+					if t == nil {
+						cursor = 0
+						return
+					}
+					cursor = t.entries.Scan(cursor, batch, func(key string, e *entry) {
+						if kind := e.value.kind(); kind == KindList || kind == KindSortedSet {
+							keys[key] = struct{}{}
+						}
+					})
+				})
+				if err != nil {
+					return nil, err
+				}
+			}
+		}
+	}
+	return keys, nil
+}
+
+// addIdleQueues adds the keys that are known by their traffic or their waiters.
+func (sh *shard) addIdleQueues(db int, keys map[string]struct{}) {
+	sh.meters.mu.Lock()
+	for key := range sh.meters.byKey[db] {
+		keys[key] = struct{}{}
+	}
+	sh.meters.mu.Unlock()
+
+	sh.listeners.mu.Lock()
+	defer sh.listeners.mu.Unlock()
+	for key, k := range sh.listeners.byKey[db] {
+		if k.waiters > 0 {
+			keys[key] = struct{}{}
+		}
+	}
+}

@@ -1,0 +1,129 @@
+package store
+
+import (
+	"sync"
+	"time"
+)
+
+const (
+	// rateWindow is how many seconds a rate is averaged over.
+	rateWindow = 10
+	// metersPerShard bounds the memory that meters take, at about 16,000 queues.
+	metersPerShard = 256
+	// meterLife is how many seconds a meter outlives its queue's last traffic.
+	meterLife = 300
+)
+
+// meters counts the traffic of a shard's lists and sorted sets. A meter is
+// apart from its key, since a queue that keeps up is empty most of the time.
+// None of it is stored. mu is a leaf, and is here for the shared path's sake.
+type meters struct {
+	mu    sync.Mutex
+	byKey [Databases]map[string]*meter
+	count int
+}
+
+type meter struct {
+	kind Kind
+	// dueUnit is the unit of the last Due ceiling that a consumer used, or 0.
+	dueUnit time.Duration
+	// born and last are the Unix seconds of the first and the latest traffic.
+	born, last int64
+	// seconds is a ring, by Unix second, that is current up to last.
+	seconds [rateWindow]struct{ in, out uint32 }
+	total   uint64
+}
+
+// flow counts elements that entered and left the slot's key.
+func (s *slot) flow(kind Kind, in, out int) {
+	if s.index < Databases && !s.tx.replaying {
+		s.shard.meters.add(s.index, s.key, kind, s.tx.store.second(), in, out)
+	}
+}
+
+func (ms *meters) add(db int, key []byte, kind Kind, now int64, in, out int) {
+	ms.mu.Lock()
+	defer ms.mu.Unlock()
+	m := ms.of(db, key, now)
+	if m == nil {
+		return
+	}
+	for second := max(m.last+1, now-rateWindow+1); second <= now; second++ {
+		m.seconds[second%rateWindow].in, m.seconds[second%rateWindow].out = 0, 0
+	}
+	m.kind, m.last = kind, max(m.last, now)
+	m.seconds[m.last%rateWindow].in += uint32(in)
+	m.seconds[m.last%rateWindow].out += uint32(out)
+	m.total += uint64(in + out)
+}
+
+// of returns key's meter. When there is no room for a new one it takes that of
+// a key that has hardly been used, or gives nil.
+func (ms *meters) of(db int, key []byte, now int64) *meter {
+	if m := ms.byKey[db][string(key)]; m != nil {
+		return m
+	}
+	if ms.count >= metersPerShard && !ms.dropQuiet(db) {
+		return nil
+	}
+	if ms.byKey[db] == nil {
+		ms.byKey[db] = make(map[string]*meter)
+	}
+	m := &meter{born: now, last: now}
+	ms.byKey[db][string(key)] = m
+	ms.count++
+	return m
+}
+
+// dropQuiet looks at one meter, which the map's order picks at random.
+func (ms *meters) dropQuiet(db int) bool {
+	const quiet = 16
+	for i := range Databases {
+		byKey := ms.byKey[(db+i)%Databases]
+		for key, m := range byKey {
+			if m.total >= quiet {
+				return false
+			}
+			delete(byKey, key)
+			ms.count--
+			return true
+		}
+	}
+	return false
+}
+
+func (ms *meters) dropIdle(now int64) {
+	ms.mu.Lock()
+	defer ms.mu.Unlock()
+	for _, byKey := range ms.byKey {
+		for key, m := range byKey {
+			if now-m.last > meterLife {
+				delete(byKey, key)
+				ms.count--
+			}
+		}
+	}
+}
+
+// forget drops the meters of a database whose keys have all been replaced.
+func (ms *meters) forget(db int) {
+	ms.mu.Lock()
+	defer ms.mu.Unlock()
+	ms.count -= len(ms.byKey[db])
+	ms.byKey[db] = nil
+}
+
+// NoteConsumer remembers how a consumer reads key's scores, so that a Gauge
+// can tell the members that are due from those that are not.
+func (db DB) NoteConsumer(key []byte, c Ceiling) {
+	if c.unit == 0 {
+		return
+	}
+	s := db.tx.store
+	ms := &s.shards[s.shardIndex(key)].meters
+	ms.mu.Lock()
+	defer ms.mu.Unlock()
+	if m := ms.of(db.index, key, s.second()); m != nil {
+		m.kind, m.dueUnit, m.born = KindSortedSet, c.unit, min(m.born, s.second())
+	}
+}

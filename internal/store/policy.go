@@ -1,0 +1,170 @@
+package store
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+	"strings"
+
+	"skipq/internal/glob"
+)
+
+// PopOrder says whether a set's pops may relax.
+type PopOrder uint8
+
+// The orders of a policy. The numbers are stored on disk.
+const (
+	OrderDefault PopOrder = iota // as the server is set
+	OrderExact
+	OrderRelaxed
+)
+
+// Policy governs the sorted sets of one database whose keys match a pattern.
+// It is a setting and not data: a flush or a swap leaves it where it is.
+type Policy struct {
+	Pattern string
+	Order   PopOrder
+	// FIFO makes members of equal scores leave in order of arrival.
+	FIFO bool
+	// MaxLen is 0 for no limit. A full set refuses new members, unless
+	// DropLeastUrgent is set.
+	MaxLen          int
+	DropLeastUrgent bool
+	// MaxDeliveries is 0 for no limit. A member that has had them all goes to
+	// DeadLetter, or to the set's key and DeadSuffix if that is empty.
+	MaxDeliveries int
+	DeadLetter    string
+}
+
+// DeadSuffix follows a queue's key in the usual name of its dead letters.
+const DeadSuffix = ":dead"
+
+// DeadLetterKey names the dead-letter set of key.
+func (p *Policy) DeadLetterKey(key []byte) []byte {
+	if p.DeadLetter != "" {
+		return []byte(p.DeadLetter)
+	}
+	return append(slices.Clip(key), DeadSuffix...)
+}
+
+// noPolicy governs the keys that no pattern matches.
+var noPolicy Policy
+
+// Policy returns the policy that governs key, which is never nil. If several
+// patterns match, the one that is the key itself wins, and then the longest.
+func (db DB) Policy(key []byte) *Policy {
+	policies := db.Policies()
+	if len(policies) == 0 {
+		return &noPolicy
+	}
+	name := string(key)
+	if i, found := findPolicy(policies, name); found {
+		return policies[i]
+	}
+	for _, p := range policies {
+		if glob.Match(p.Pattern, name) {
+			return p
+		}
+	}
+	return &noPolicy
+}
+
+// Policies returns the database's policies, longest pattern first. They are
+// immutable. The span may hold any key.
+func (db DB) Policies() []*Policy { return db.tx.store.policies[db.Number()] }
+
+// PolicyNamed returns the policy that was set for exactly this pattern, or nil.
+func (db DB) PolicyNamed(pattern string) *Policy {
+	if i, found := findPolicy(db.Policies(), pattern); found {
+		return db.Policies()[i]
+	}
+	return nil
+}
+
+func findPolicy(policies []*Policy, pattern string) (int, bool) {
+	return slices.BinarySearchFunc(policies, pattern, func(p *Policy, pattern string) int {
+		return cmp.Or(cmp.Compare(len(pattern), len(p.Pattern)), strings.Compare(p.Pattern, pattern))
+	})
+}
+
+// SetPolicy adds p, or replaces the policy with its pattern. The span must hold AllKeys.
+func (db DB) SetPolicy(p Policy) {
+	db.tx.mustHold(AllKeys)
+	policies := slices.Clone(db.Policies())
+	i, found := findPolicy(policies, p.Pattern)
+	if found {
+		policies[i] = &p
+	} else {
+		policies = slices.Insert(policies, i, &p)
+	}
+	db.tx.store.policies[db.Number()] = policies
+	db.tx.record(p.effect(db.Number()))
+}
+
+// DeletePolicy removes the policy with this pattern, and reports whether there
+// was one. The span must hold AllKeys.
+func (db DB) DeletePolicy(pattern string) bool {
+	db.tx.mustHold(AllKeys)
+	i, found := findPolicy(db.Policies(), pattern)
+	if found {
+		db.tx.store.policies[db.Number()] = slices.Delete(slices.Clone(db.Policies()), i, i+1)
+		db.tx.record(effect{op: opPolicyDelete, n: int64(db.Number()), a: []byte(pattern)})
+	}
+	return found
+}
+
+// The bits of a stored policy's first number, above those of its order.
+const (
+	policyOrderMask = 3
+	policyFIFO      = 4
+	policyDrop      = 8
+)
+
+func (p *Policy) effect(db int) effect {
+	bits := int64(p.Order)
+	if p.FIFO {
+		bits |= policyFIFO
+	}
+	if p.DropLeastUrgent {
+		bits |= policyDrop
+	}
+	var rules []byte
+	for _, n := range [...]int64{bits, int64(p.MaxLen), int64(p.MaxDeliveries)} {
+		rules = binary.AppendVarint(rules, n)
+	}
+	return effect{op: opPolicySet, n: int64(db), a: []byte(p.Pattern), b: append(rules, p.DeadLetter...)}
+}
+
+func decodePolicy(f *effect) (Policy, error) {
+	d := decoder{rest: f.b}
+	bits := d.varint()
+	p := Policy{
+		Pattern:         string(f.a),
+		Order:           min(PopOrder(bits&policyOrderMask), OrderRelaxed),
+		FIFO:            bits&policyFIFO != 0,
+		DropLeastUrgent: bits&policyDrop != 0,
+	}
+	p.MaxLen = int(d.varint())
+	p.MaxDeliveries = int(d.varint())
+	p.DeadLetter = string(d.rest)
+	return p, d.err
+}
+
+// Arrival returns what a member takes as its zset.Entry.Arrival if it gets its
+// score now under policy p.
+func (db DB) Arrival(p *Policy) uint64 {
+	if !p.FIFO {
+		return 0
+	}
+	return db.tx.nextArrival()
+}
+
+// nextArrival is above every arrival in the store, replayed ones included.
+func (tx *Tx) nextArrival() uint64 { return tx.store.lastArrival.Add(1) }
+
+// noteArrival follows a replayed arrival. Only the replayer writes meanwhile.
+func (s *Store) noteArrival(arrival uint64) {
+	if arrival > s.lastArrival.Load() {
+		s.lastArrival.Store(arrival)
+	}
+}

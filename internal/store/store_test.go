@@ -1,0 +1,280 @@
+package store
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+)
+
+// fakeClock is in Unix milliseconds.
+type fakeClock struct{ ms atomic.Int64 }
+
+func (c *fakeClock) now() time.Time { return time.UnixMilli(c.ms.Load()) }
+
+// memoryLog keeps the records in the order of their Appends.
+type memoryLog struct {
+	mu      sync.Mutex
+	records [][]byte
+}
+
+func (l *memoryLog) Append(record []byte) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.records = append(l.records, bytes.Clone(record))
+}
+
+func (l *memoryLog) Commit() error { return nil }
+func (l *memoryLog) Err() error    { return nil }
+
+func (l *memoryLog) len() int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return len(l.records)
+}
+
+type fixture struct {
+	*Store
+	clock *fakeClock
+	log   *memoryLog
+}
+
+const startOfTime = 1_700_000_000_000
+
+func newFixture() fixture {
+	f := fixture{clock: &fakeClock{}, log: &memoryLog{}}
+	f.clock.ms.Store(startOfTime)
+	f.Store = New(f.clock.now)
+	f.SetSprayWidth(8)
+	f.SetLog(f.log)
+	return f
+}
+
+// span runs one span on database 0.
+func (s *Store) span(f func(db DB)) {
+	tx := s.NewTx()
+	tx.LockWhenFree(AllKeys)
+	defer tx.Unlock()
+	f(tx.DB(0))
+}
+
+func (f fixture) advance(ms int64) {
+	f.clock.ms.Add(ms)
+	for tx := f.NewTx(); f.sweep(tx) == 0; {
+	}
+}
+
+func replayed(t *testing.T, records ...[][]byte) *Store {
+	t.Helper()
+	s := newFixture().Store
+	for _, record := range slices.Concat(records...) {
+		if err := s.Apply(record); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return s
+}
+
+// dump describes everything that is stored, and checks the count of bytes.
+func dump(t *testing.T, s *Store) string {
+	t.Helper()
+	var lines []string
+	var total int64
+	s.span(func(DB) {
+		for sh := range s.shardsOf(AllKeys) {
+			for index, table := range sh.tables {
+				if table == nil {
+					continue
+				}
+				for key, e := range table.entries.All() {
+					total += e.bytes()
+					lines = append(lines, fmt.Sprintf("%d %q %s", index, key, describe(e, index)))
+				}
+			}
+		}
+		for db, policies := range s.policies {
+			for _, p := range policies {
+				lines = append(lines, fmt.Sprintf("policy %d %+v", db, *p))
+			}
+		}
+	})
+	if s.Used() != total {
+		t.Fatalf("Used() = %d, but the entries add up to %d", s.Used(), total)
+	}
+	slices.Sort(lines)
+	return strings.Join(lines, "\n")
+}
+
+func describe(e *entry, index int) string {
+	var parts []string
+	image := e.value.clone().freeze()
+	defer release([]frozenKey{{image: image}})
+	_ = image.effects(func(f effect) error {
+		parts = append(parts, fmt.Sprintf("%d/%d/%d/%v/%q/%q", f.op, f.n, f.m, f.score, f.a, f.b))
+		return nil
+	})
+	if _, plain := e.value.(*plainList); !plain {
+		slices.Sort(parts)
+	}
+	if index < Databases {
+		parts = append(parts, fmt.Sprint("expires ", e.expireAt))
+	}
+	return strings.Join(parts, " ")
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func push(db DB, key string, elements ...string) {
+	list := must(db.List([]byte(key)))
+	for _, element := range elements {
+		list.Push(Back, []byte(element))
+	}
+}
+
+func elementsOf(list *List) (all []string) {
+	for _, element := range list.Range(0, list.Len(), false) {
+		all = append(all, element)
+	}
+	return all
+}
+
+func TestKeysExpireWithoutBeingRead(t *testing.T) {
+	f := newFixture()
+	f.span(func(db DB) {
+		for i := range 64 * sweepBatch * 2 {
+			key := fmt.Append(nil, i)
+			db.SetString(key, nil, false)
+			db.SetExpireAt(key, startOfTime+int64(10+i%2*1000))
+		}
+	})
+	for _, step := range []struct{ ms, left int }{{10, 128 * sweepBatch}, {1, 64 * sweepBatch}, {1000, 0}} {
+		f.advance(int64(step.ms))
+		f.span(func(db DB) {
+			if keys, expiring := db.Size(); keys != step.left || expiring != step.left {
+				t.Errorf("%d keys and %d expiring, want %d", keys, expiring, step.left)
+			}
+		})
+	}
+	if f.Used() != 0 {
+		t.Errorf("an empty store uses %d bytes", f.Used())
+	}
+}
+
+func TestPassiveStoreHidesExpiredKeysAndLogsNothing(t *testing.T) {
+	f, key := newFixture(), []byte("k")
+	f.span(func(db DB) {
+		db.SetString(key, nil, false)
+		db.SetExpireAt(key, startOfTime+1)
+	})
+	f.SetPassive(true)
+	f.advance(100)
+	f.span(func(db DB) {
+		if keys, _ := db.Size(); db.Exists(key) || keys != 1 || f.log.len() != 1 {
+			t.Errorf("exists %v, %d keys, %d records", db.Exists(key), keys, f.log.len())
+		}
+	})
+	f.SetPassive(false)
+	if f.advance(0); f.Expired() != 1 || f.log.len() != 2 {
+		t.Errorf("%d expired, %d records", f.Expired(), f.log.len())
+	}
+}
+
+func TestOverrunTurnsOthersAwayUntilItEnds(t *testing.T) {
+	f := newFixture()
+	script, other := f.NewTx(), f.NewTx()
+	script.LockWhenFree(AllKeys)
+	script.BusyAfter(time.Millisecond)
+	if err := other.Lock(1); err != ErrBusy {
+		t.Fatalf("Lock = %v, want ErrBusy", err)
+	}
+	seen := make(chan bool)
+	go f.span(func(db DB) { seen <- db.Exists([]byte("late")) })
+	push(script.DB(0), "late", "x")
+	script.Unlock()
+	if !<-seen || f.Busy() {
+		t.Error("a patient span ran before the script had ended")
+	}
+}
+
+func TestAgendaRingsInOrderAndFollowsItsKey(t *testing.T) {
+	f := newFixture()
+	var rung []string
+	f.SetAlarm(Leases, Alarm{Ring: func(db DB, key []byte, agenda *Agenda, id []byte) {
+		rung = append(rung, fmt.Sprintf("%d %s %s", db.Number(), key, id))
+		agenda.Remove(id)
+	}})
+	f.span(func(db DB) {
+		for _, key := range []string{"moved", "deleted"} {
+			push(db, key, "x")
+			agenda := db.Agenda(Leases, []byte(key))
+			for _, id := range []string{"c", "b"} {
+				agenda.Put([]byte(id), nil, startOfTime+20)
+			}
+			agenda.Put([]byte("a"), nil, startOfTime+10)
+		}
+		db.Move([]byte("moved"), db, []byte("here"))
+		db.Delete([]byte("deleted"))
+		db.Swap(db.Tx().DB(3))
+	})
+	for _, step := range []struct {
+		ms   int64
+		want []string
+	}{{9, nil}, {1, []string{"3 here a"}}, {10, []string{"3 here c", "3 here b"}}} {
+		rung = nil
+		if f.advance(step.ms); !slices.Equal(rung, step.want) {
+			t.Errorf("rang for %q, want %q", rung, step.want)
+		}
+	}
+}
+
+func TestMostSpecificPolicyGoverns(t *testing.T) {
+	newFixture().span(func(db DB) {
+		for _, pattern := range []string{"*", "jobs:*", "jobs:[ab]*", "jobs:a"} {
+			db.SetPolicy(Policy{Pattern: pattern})
+		}
+		want := map[string]string{"x": "*", "jobs:c": "jobs:*", "jobs:b": "jobs:[ab]*", "jobs:a": "jobs:a"}
+		for key := range maps.Keys(want) {
+			if got := db.Policy([]byte(key)).Pattern; got != want[key] {
+				t.Errorf("%s is governed by %s, want %s", key, got, want[key])
+			}
+		}
+	})
+}
+
+func TestGaugeOutlivesAnEmptyQueue(t *testing.T) {
+	f, key := newFixture(), []byte("q")
+	gauge := func() (g Gauge) {
+		f.span(func(db DB) { g = db.Gauge(key) })
+		return g
+	}
+	for range 20 {
+		f.span(func(db DB) {
+			push(db, "q", "a", "b", "c")
+			list := must(db.List(key))
+			list.Drop(Front, 2)
+		})
+		f.clock.ms.Add(1000)
+		f.tick()
+	}
+	// The 20 elements left came in the last seven seconds.
+	if g := gauge(); g.Len != 20 || g.Oldest != 7*time.Second || int(g.In+.5) != 3 || int(g.Out+.5) != 2 {
+		t.Errorf("gauge = %+v", g)
+	}
+	f.span(func(db DB) {
+		list := must(db.List(key))
+		list.Drop(Back, 20)
+	})
+	if g := gauge(); g.Kind != KindList || g.Len != 0 || g.Out < 4 {
+		t.Errorf("gauge of the empty queue = %+v", g)
+	}
+}
