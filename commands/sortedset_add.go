@@ -124,9 +124,19 @@ func addMember(set *store.SortedSet, member []byte, score float64, o addOptions)
 		}
 		outcome = zset.Updated
 	}
-	e.Member, e.Score = member, score
+	e.Member, e.Score = member, storedScore(set, score)
 	set.Put(e)
 	return score, outcome, nil
+}
+
+// storedScore drops the sign of a zero that goes into a small set, as the
+// encoding that Redis has for small sets does.
+func storedScore(set *store.SortedSet, score float64) float64 {
+	const small = 128
+	if score == 0 && set.Len() < small {
+		return 0
+	}
+	return score
 }
 
 // ZREM key member [member ...]

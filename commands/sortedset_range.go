@@ -222,6 +222,7 @@ func (c *call) storeMembers(key []byte, entries []zset.Entry) error {
 		return err
 	}
 	for _, e := range entries {
+		e.Score = storedScore(&set, e.Score)
 		set.Put(e)
 	}
 	return c.int(len(entries))
