@@ -44,6 +44,7 @@ type Conn struct {
 	deadline   time.Time // of an ending connection
 	overSoft   time.Time // since when the output has been above the soft limit
 	ticker     *time.Timer
+	idle       idleClock
 	ticking    bool
 
 	limits  atomic.Pointer[Limits]
@@ -88,8 +89,8 @@ func (c *Conn) Drain() {
 
 // SetLimits applies l from the next frame. It is safe on any goroutine.
 func (c *Conn) SetLimits(l Limits) {
-	if *c.limits.Load() != l {
-		c.limits.Store(new(l))
+	if *c.limits.Load() != l && c.limits.Swap(new(l)).Idle != l.Idle {
+		c.transport.wake()
 	}
 }
 
@@ -176,7 +177,7 @@ func (c *Conn) takeMail() {
 	if c.parked && c.unparked {
 		c.out.Raw(c.reply)
 		c.reply, c.unparked = c.reply[:0], false
-		c.parked, c.needCommit = false, true
+		c.parked, c.needCommit, c.idle.stirred = false, true, true
 		if cap(c.reply) > idleBuffer {
 			c.reply = nil
 		}

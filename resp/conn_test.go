@@ -201,3 +201,32 @@ func (f *fixture) expectDrop(want error) {
 		f.t.Errorf("dropped for %v, want %v", reason, want)
 	}
 }
+
+func TestIdleLimit(t *testing.T) {
+	eachTransport(t, func(t *testing.T, f *fixture) {
+		limits := Limits{Idle: 30 * time.Millisecond}
+		parked, waiter := f.connect()
+		parked.send("park\r\n")
+		receive(t, waiter.waiting)
+		waiter.SetLimits(limits)
+		busy, script := f.connect()
+		busy.send("slow done\r\n")
+		receive(t, script.waiting)
+		script.SetLimits(limits)
+
+		idle, server := f.connect()
+		start := time.Now()
+		server.SetLimits(limits)
+		idle.expectClosed()
+		if elapsed := time.Since(start); elapsed < limits.Idle {
+			t.Errorf("closed after only %v", elapsed)
+		}
+
+		waiter.Unpark([]byte("+job\r\n"))
+		close(script.resume)
+		parked.expect("+job\r\n")
+		busy.expect("+done\r\n")
+		parked.expectClosed()
+		busy.expectClosed()
+	})
+}

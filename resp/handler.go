@@ -46,6 +46,10 @@ type Limits struct {
 	OutputSoft     int
 	OutputSoftTime time.Duration
 
+	// A connection that is not parked is closed when for this long it has
+	// sent nothing, run nothing and read nothing.
+	Idle time.Duration
+
 	// Unauthenticated selects the error texts that Redis uses before AUTH for
 	// BulkLength and Arguments.
 	Unauthenticated bool

@@ -36,6 +36,7 @@ func (c *Conn) step(data []byte) (detach bool) {
 		return false
 	}
 
+	c.idle.stirred = c.idle.stirred || len(data) > 0
 	var used int
 	if len(c.in) == 0 {
 		used, detach = c.run(data)
@@ -121,6 +122,7 @@ func (c *Conn) command(args [][]byte) Action {
 }
 
 func (c *Conn) pause() {
+	c.idle.stirred = true
 	if c.handler.Pause() {
 		c.needCommit = true
 	}
@@ -192,7 +194,9 @@ const (
 func (c *Conn) settle(backlog int) verdict {
 	c.backlog = backlog
 	unsent := backlog + c.out.Len()
-	c.unsent.Store(int64(unsent))
+	if c.unsent.Swap(int64(unsent)) != int64(unsent) {
+		c.idle.stirred = true
+	}
 	if c.tickDue.Load() {
 		c.tickDue.Store(false)
 		c.ticking = false
@@ -201,6 +205,7 @@ func (c *Conn) settle(backlog int) verdict {
 	c.queryBytes.Store(int64(len(c.in) - c.head))
 	c.queryFree.Store(int64(cap(c.in) - len(c.in)))
 	c.checkOutput(unsent)
+	c.checkIdle()
 	if c.closed.Load() {
 		return closeSocket
 	}
@@ -310,6 +315,7 @@ func (c *Conn) finish() {
 	if c.ticker != nil {
 		c.ticker.Stop()
 	}
+	c.idle.stop()
 	c.release()
 	c.in, c.out.buf, c.parser = nil, nil, parser{}
 }
