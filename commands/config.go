@@ -78,6 +78,8 @@ func configResetStat(c *call) error {
 	c.session.tally.flushCalls(&c.engine.stats)
 	c.engine.stats.reset()
 	c.engine.resetTotals()
+	c.engine.door.rejected.Store(0)
+	c.engine.door.wrongPasswords.Store(0)
 	return c.ok()
 }
 

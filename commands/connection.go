@@ -16,6 +16,8 @@ func connectionCommands() []command {
 			syntax: "[message]", summary: "Answers PONG, or with the message."},
 		{name: "echo", arity: 2, flags: fast | loadingOK | stale, run: echo,
 			syntax: "message", summary: "Answers with the message."},
+		{name: "auth", arity: -2, flags: handshake, run: auth,
+			syntax: "[username] password", summary: "Gives the password. The only user is `default`."},
 		{name: "hello", arity: -1, flags: handshake, run: hello,
 			syntax:  "[protover [AUTH username password] [SETNAME clientname]]",
 			summary: "Chooses RESP2 or RESP3, and describes the server."},
@@ -64,9 +66,12 @@ func hello(c *call) error {
 		}
 		protocol = int(version)
 	}
-	name := s.name
+	name, credentials := s.name, [][]byte(nil)
 	for i := 2; i < len(c.args); i++ {
 		switch left := len(c.args) - 1 - i; {
+		case c.is(i, "auth") && left >= 2:
+			credentials = c.args[i+1:]
+			i += 2
 		case c.is(i, "setname") && left >= 1:
 			i++
 			if !printable(c.args[i]) {
@@ -76,6 +81,14 @@ func hello(c *call) error {
 		default:
 			return errorf("ERR Syntax error in HELLO option '%s'", clip(c.args[i], len(c.args[i])))
 		}
+	}
+	if credentials != nil {
+		if err := s.authenticate(string(credentials[0]), credentials[1]); err != nil {
+			return err
+		}
+	}
+	if s.needsAuth() {
+		return errHelloNoAuth
 	}
 	s.name = name
 	s.setProtocol(protocol)

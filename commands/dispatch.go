@@ -20,6 +20,9 @@ func (s *session) Command(args [][]byte) resp.Action {
 // dispatch checks a command, and then queues or runs it.
 func (s *session) dispatch(args [][]byte) resp.Action {
 	cmd, err := resolve(args)
+	if cmd == nil && s.dropIfHTTP(args[0]) {
+		return resp.Close
+	}
 	if err == nil {
 		err = s.admit(cmd)
 	}
@@ -64,6 +67,9 @@ func (s *session) flagsOf(cmd *command) flag {
 // admit says why cmd cannot run now, checking in the order that Redis does.
 func (s *session) admit(cmd *command) error {
 	e, flags := s.engine, s.flagsOf(cmd)
+	if flags&noAuth == 0 && s.needsAuth() {
+		return errNoAuth
+	}
 	if s.multi.open && flags&noMulti != 0 {
 		return replyError("ERR Command not allowed inside a transaction")
 	}
@@ -91,6 +97,7 @@ func (s *session) admit(cmd *command) error {
 func (s *session) refuse(cmd *command, args [][]byte, err error) {
 	text := errorText(err)
 	switch {
+	case cmd == nil && s.needsAuth(): // not logged: it may be a password without its AUTH
 	case cmd == nil:
 		s.engine.unknown.report(&s.engine.log, args)
 	case cmd.name == "exec":

@@ -59,6 +59,7 @@ type Engine struct {
 
 	persistence Persistence // nil if there is none
 	loading     atomic.Bool
+	door        door
 	unknown     unknownCommands
 
 	// mu guards sessions and lastID.
@@ -83,6 +84,7 @@ func New(o Options) *Engine {
 		vitals:   newVitals(),
 	}
 	e.watchMemoryLimit()
+	e.openDoor()
 	return e
 }
 
@@ -91,6 +93,10 @@ func (e *Engine) Accept(conn *resp.Conn) resp.Handler {
 	s := newSession(e, conn)
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	if e.turnAway(conn) {
+		return nil
+	}
+	s.logOut() // under mu, so that a CONFIG SET either comes first or finds the session
 	e.lastID++
 	s.id = e.lastID
 	e.sessions[s.id] = s

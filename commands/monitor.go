@@ -44,6 +44,7 @@ func monitor(c *call) error {
 		return nil
 	}
 	c.session.monitoring = true
+	c.session.noteListening()
 	c.engine.monitors.add(c.session.conn)
 	return c.ok()
 }

@@ -109,6 +109,7 @@ func stringsOf(args [][]byte) []string {
 // name is nil. Shard channels are counted apart from the other two kinds.
 func (c *call) confirm(kind pubsub.Kind, name *string, has pubsub.Counts) {
 	c.session.subscribed = has.Total() > 0
+	c.session.noteListening()
 	c.session.muted = false // CLIENT REPLY does not silence pushes
 	c.reply.Push(3)
 	c.reply.BulkString(c.cmd.name)
@@ -134,6 +135,7 @@ func (s *session) stopListening() {
 		s.engine.monitors.remove(s.conn)
 		s.monitoring = false
 	}
+	s.noteListening()
 }
 
 // PUBLISH channel message

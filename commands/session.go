@@ -17,6 +17,8 @@ type session struct {
 	tx     *store.Tx
 	call   call
 
+	standing standing
+
 	db   int
 	name string
 	// subscribed is set while the session has any subscription.
@@ -80,6 +82,7 @@ func (s *session) reset() {
 	s.replies, s.muted = repliesOn, false
 	s.profile.noEvict, s.profile.noTouch = false, false
 	s.setProtocol(2)
+	s.logOut()
 }
 
 func (s *session) setProtocol(version int) {

@@ -1,0 +1,73 @@
+package commands
+
+import (
+	"sync"
+	"time"
+
+	"skipq/internal/config"
+	"skipq/resp"
+)
+
+const (
+	mostArguments = 1 << 24
+	longestInline = 64 << 10
+)
+
+// strangerLimits leave room to authenticate, and for little else.
+var strangerLimits = resp.Limits{
+	BulkLength: 16 << 10, Arguments: 10, InlineLength: 16 << 10, QueryBuffer: 256 << 10,
+	OutputHard: 1 << 20, OutputSoft: 64 << 10, OutputSoftTime: time.Second,
+	Unauthenticated: true,
+}
+
+// standing is what, beside the settings, decides a session's limits. The
+// session writes it under mu, and reads it freely. CONFIG SET reads it from
+// another goroutine, and mu makes the latest limits the last to be applied.
+type standing struct {
+	mu            sync.Mutex
+	authenticated bool
+	// listening is set for a subscriber or a monitor.
+	listening bool
+}
+
+func (s *session) setAuthenticated(authenticated bool) {
+	s.standing.mu.Lock()
+	s.standing.authenticated = authenticated
+	s.standing.mu.Unlock()
+	s.applyLimits()
+}
+
+// noteListening follows a change to s.subscribed or s.monitoring.
+func (s *session) noteListening() {
+	if listening := s.subscribed || s.monitoring; listening != s.standing.listening {
+		s.standing.mu.Lock()
+		s.standing.listening = listening
+		s.standing.mu.Unlock()
+		s.applyLimits()
+	}
+}
+
+// applyLimits is safe on any goroutine.
+func (s *session) applyLimits() {
+	s.standing.mu.Lock()
+	defer s.standing.mu.Unlock()
+	s.conn.SetLimits(s.standing.limits(s.engine.settings.Get()))
+}
+
+func (st *standing) limits(settings *config.Settings) resp.Limits {
+	output, idle := settings.OutputLimits.Normal, settings.Timeout
+	if st.listening {
+		output, idle = settings.OutputLimits.PubSub, 0
+	}
+	if !st.authenticated && settings.RequirePass != "" {
+		limits := strangerLimits
+		limits.Idle = idle
+		return limits
+	}
+	return resp.Limits{
+		BulkLength: int(settings.ProtoMaxBulkLen), Arguments: mostArguments,
+		InlineLength: longestInline, QueryBuffer: int(settings.QueryBufferLimit),
+		OutputHard: int(output.Hard), OutputSoft: int(output.Soft), OutputSoftTime: output.SoftFor,
+		Idle: idle,
+	}
+}
