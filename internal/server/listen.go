@@ -1,29 +1,148 @@
 package server
 
 import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
 	"net"
 	"strconv"
 	"strings"
+	"syscall"
+	"time"
+
+	"skipq/internal/config"
 )
 
-// listen opens a listener on each bind address.
+// listen opens every listener that the settings ask for, or none.
 func (s *server) listen() ([]net.Listener, error) {
 	settings := s.settings.Get()
-	var listeners []net.Listener
-	for _, host := range settings.Bind {
-		host, optional := strings.CutPrefix(host, "-")
-		l, err := net.Listen("tcp", net.JoinHostPort(host, strconv.Itoa(settings.Port)))
-		if err != nil && optional {
-			continue
+	listeners, err := s.openListeners(settings)
+	if err != nil {
+		for _, l := range listeners {
+			_ = l.Close()
+		}
+		return nil, err
+	}
+	if len(listeners) == 0 {
+		return nil, errors.New("nothing to listen on: give --port or --tls-port with a --bind address that this machine has, or --unixsocket")
+	}
+	for _, l := range listeners {
+		addr, isTCP := l.Addr().(*net.TCPAddr)
+		s.log.Info().Stringer("address", l.Addr()).Bool("tls", isTCP && addr.Port == settings.TLSPort).Msg("listening")
+		switch {
+		case !isTCP || addr.IP.IsLoopback() || settings.RequirePass != "":
+		case settings.ProtectedMode:
+			s.log.Warn().Stringer("address", addr).Msg("there is no password, so protected mode will refuse clients from other machines; set --requirepass")
+		case addr.Port != settings.TLSPort || settings.TLSAuthClients != "yes":
+			s.log.Warn().Stringer("address", addr).Msg("there is no password and no protected mode: anyone who reaches this address can read and change every job")
+		}
+	}
+	return listeners, nil
+}
+
+// openListeners returns those that it has opened even with an error.
+func (s *server) openListeners(settings *config.Settings) (listeners []net.Listener, err error) {
+	if settings.Port != 0 {
+		if settings.Port == settings.TLSPort {
+			return nil, fmt.Errorf("port and tls-port are both %d: to serve only TLS there, add --port 0", settings.Port)
+		}
+		if listeners, err = s.listenTCP(settings.Bind, "port", settings.Port); err != nil {
+			return listeners, err
+		}
+	}
+	if settings.TLSPort != 0 {
+		secure, err := tlsConfig(settings)
+		if err != nil {
+			return listeners, err
+		}
+		plain, err := s.listenTCP(settings.Bind, "tls-port", settings.TLSPort)
+		for _, l := range plain {
+			listeners = append(listeners, tls.NewListener(l, secure))
 		}
 		if err != nil {
-			for _, open := range listeners {
-				_ = open.Close()
-			}
-			return nil, err
+			return listeners, err
 		}
-		s.log.Info().Stringer("address", l.Addr()).Msg("listening")
+	}
+	if settings.UnixSocket != "" {
+		l, err := listenUnix(settings.UnixSocket, settings.UnixSocketPerm)
+		if err != nil {
+			return listeners, err
+		}
 		listeners = append(listeners, l)
 	}
 	return listeners, nil
+}
+
+// listenTCP opens port, which the named setting gave, on each bind address.
+func (s *server) listenTCP(bind []string, setting string, port int) (listeners []net.Listener, err error) {
+	options := net.ListenConfig{KeepAlive: -1}
+	options.SetMultipathTCP(false)
+	for _, word := range bind {
+		network, host, optional := parseBind(word)
+		if host == "" { // which Go would take for every address
+			return listeners, fmt.Errorf("bind has a %q with no address after it", word)
+		}
+		address := net.JoinHostPort(host, strconv.Itoa(port))
+		l, err := options.Listen(context.Background(), network, address)
+		switch {
+		case err == nil:
+			listeners = append(listeners, keepAliveListener{l, s.settings})
+		case optional && addressMissing(err):
+			s.log.Debug().Str("address", address).Err(err).Msg("skipped an optional address")
+		default:
+			return listeners, fmt.Errorf("cannot listen on %s: %s (%w)", address, listenAdvice(err, setting), err)
+		}
+	}
+	return listeners, nil
+}
+
+// parseBind reads one word of the bind setting. Each address has one family, so
+// that "*" and "::*" can share a port.
+func parseBind(word string) (network, host string, optional bool) {
+	host, optional = strings.CutPrefix(word, "-")
+	switch {
+	case host == "*":
+		return "tcp4", "0.0.0.0", optional
+	case host == "::*":
+		return "tcp6", "::", optional
+	case strings.Contains(host, ":"):
+		return "tcp6", host, optional
+	}
+	return "tcp4", host, optional
+}
+
+func addressMissing(err error) bool {
+	var unknownName *net.DNSError
+	return errors.Is(err, syscall.EADDRNOTAVAIL) || errors.Is(err, syscall.EAFNOSUPPORT) ||
+		errors.Is(err, syscall.EPROTONOSUPPORT) || errors.As(err, &unknownName)
+}
+
+func listenAdvice(err error, setting string) string {
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return "the port is taken, perhaps by Redis or another skipq; stop that, or choose another --" + setting
+	case errors.Is(err, syscall.EACCES):
+		return "this user may not open the port; choose a --" + setting + " of 1024 or above"
+	case addressMissing(err):
+		return "this machine has no such address; correct --bind, or put - before the address to make it optional"
+	}
+	return "check --bind and --" + setting
+}
+
+// A keepAliveListener gives each connection the tcp-keepalive of the moment.
+type keepAliveListener struct {
+	net.Listener
+	settings *config.Live
+}
+
+func (l keepAliveListener) Accept() (net.Conn, error) {
+	const longest = 32767 * time.Second // that Linux takes
+	conn, err := l.Listener.Accept()
+	idle := min(l.settings.Get().TCPKeepAlive, longest)
+	if tcp, ok := conn.(*net.TCPConn); ok && idle > 0 {
+		// A silent peer is given up after twice the setting. If this fails the peer has already gone.
+		_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true, Idle: idle, Interval: max(idle/3, time.Second), Count: 3})
+	}
+	return conn, err
 }

@@ -90,11 +90,12 @@ func newServer(settings *config.Settings, log zerolog.Logger, stop context.Cance
 	s.persistence = newPersistence(s.store, s.settings, log)
 	s.engine.SetPersistence(s.persistence)
 	s.engine.ExtendInfo("Persistence", s.persistence.info)
+	dropLog := log.Sample(&zerolog.BurstSampler{Burst: 60, Period: time.Minute}) // anyone who connects can cause a line
 	s.wire = &resp.Server{
 		Accept: s.engine.Accept,
 		Commit: s.store.Commit,
 		Dropped: func(c *resp.Conn, reason error) {
-			log.Warn().Stringer("client", c.RemoteAddr()).Err(reason).Msg("dropped a connection")
+			dropLog.Warn().Stringer("client", c.RemoteAddr()).Err(reason).Msg("dropped a connection")
 		},
 		Panicked: func(c *resp.Conn, value any, stack []byte) {
 			log.Error().Stringer("client", c.RemoteAddr()).Str("panic", fmt.Sprint(value)).Bytes("stack", stack).
