@@ -46,7 +46,8 @@ func TestValues(t *testing.T) {
 		{"client-output-buffer-limit", "PubSub 1mb 1k 5", "normal 0 0 0 slave 268435456 67108864 60 pubsub 1048576 1000 5"},
 		{"client-output-buffer-limit", "master 0 0 0", "Invalid client class specified in buffer limit configuration."},
 		{"list-max-ziplist-size", "-5", "-5"},
-		{"dir", "elsewhere", "can't set immutable config"},
+		{"dir", "elsewhere", "can't set protected config"},
+		{"logfile", "elsewhere", "can't set immutable config"},
 	} {
 		live := NewLive(Default())
 		before := live.Get()

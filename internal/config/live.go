@@ -44,6 +44,7 @@ type Change struct {
 var (
 	ErrUnknown   = errors.New("unknown setting")
 	errImmutable = errors.New("can't set immutable config")
+	errProtected = errors.New("can't set protected config")
 	errDuplicate = errors.New("duplicate parameter")
 )
 
@@ -65,6 +66,8 @@ func (l *Live) Set(changes ...Change) error {
 		switch {
 		case setting == nil:
 			return &Error{change.Name, ErrUnknown}
+		case setting.Name == "dir": // Redis words this refusal apart
+			return &Error{change.Name, errProtected}
 		case !setting.Mutable:
 			return &Error{change.Name, errImmutable}
 		case slices.Contains(settings, setting):
