@@ -7,10 +7,11 @@ import (
 	"io"
 	"net"
 	"os"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	"skipq/internal/transcript"
 )
 
 // A Conn is a RESP connection that returns the exact bytes of each reply. Only
@@ -100,9 +101,7 @@ func (c *Conn) Reply() string {
 // When nothing comes in time the error is os.ErrDeadlineExceeded.
 func (c *Conn) TryReply(timeout time.Duration) (string, error) {
 	_ = c.SetReadDeadline(time.Now().Add(timeout)) // The read reports a closed connection.
-	var reply strings.Builder
-	err := c.readValue(&reply)
-	return reply.String(), err
+	return transcript.ReadReply(c.reader)
 }
 
 // Read reads bytes that no reply has consumed.
@@ -115,33 +114,4 @@ func (c *Conn) ExpectClosed() {
 	if reply, err := c.TryReply(Timeout); reply != "" || errors.Is(err, os.ErrDeadlineExceeded) {
 		c.t.Fatalf("want the connection closed, got %.200q (%v)", reply, err)
 	}
-}
-
-func (c *Conn) readValue(reply *strings.Builder) error {
-	for pending := 1; pending > 0; pending-- {
-		line, err := c.reader.ReadString('\n')
-		reply.WriteString(line)
-		if err != nil {
-			return err
-		}
-		kind := line[0]
-		if strings.IndexByte("+-:_,#(", kind) >= 0 {
-			continue
-		}
-		n, err := strconv.Atoi(strings.TrimSuffix(line[1:], "\r\n"))
-		switch {
-		case err != nil || strings.IndexByte("$=!*~>%", kind) < 0:
-			return fmt.Errorf("malformed reply line %q", line)
-		case n < 0: // a null
-		case kind == '%':
-			pending += 2 * n
-		case kind == '*' || kind == '~' || kind == '>':
-			pending += n
-		default:
-			if _, err := io.CopyN(reply, c.reader, int64(n)+2); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }
