@@ -28,6 +28,7 @@ type subcommand struct {
 
 var subcommands = []subcommand{
 	{"check", "DIR [--salvage NEW-DIR]", "Verify a data directory, or copy what is intact into a new one.", runCheck},
+	importCommand,
 }
 
 func main() {

@@ -1,0 +1,149 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/redis/go-redis/v9/logging"
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+
+	"skipq/compat/migrate"
+)
+
+const importUsage = `Usage: skipq import --from URL --to URL [--overwrite yes|no]
+
+Copies the keys of a running Redis into a running skipq, then compares the two.
+The source is only read. It is safe to interrupt, and to run again.
+
+  --from URL          the source (default: $SKIPQ_IMPORT_FROM)
+  --to URL            the target (default: $SKIPQ_IMPORT_TO)
+  --overwrite yes|no  replace keys that the target already has (default: no)
+
+A URL is redis://[[user]:password@]host[:port][/database], rediss://… or unix://….
+Every database is copied, unless the source URL names one.
+
+The exit status is 0 only if every key is the same on both servers.
+`
+
+var importCommand = subcommand{
+	name:    "import",
+	usage:   "--from URL --to URL [--overwrite yes|no]",
+	summary: "Copy the keys of a running Redis into a running skipq, then compare the two.",
+	run:     runImport,
+}
+
+func runImport(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	if slices.Contains(args, "--help") || slices.Contains(args, "-h") {
+		_, err := io.WriteString(stdout, importUsage)
+		return err
+	}
+	opts, err := parseImportArgs(args)
+	if err != nil {
+		return fmt.Errorf("%w; see skipq import --help", err)
+	}
+	logging.Disable() // go-redis would log the errors that it also returns.
+
+	progress := &importProgress{out: stderr}
+	opts.Progress = progress.show
+	report, err := migrate.Import(ctx, opts)
+	progress.end()
+	if errors.Is(err, context.Canceled) {
+		return errors.New("interrupted; the keys copied so far are whole, and running it again carries on")
+	}
+	if err != nil {
+		return err
+	}
+	printImportReport(stdout, report)
+	if len(report.Problems) > 0 {
+		return errors.New("the import is not complete")
+	}
+	return nil
+}
+
+// parseImportArgs quotes no argument in its errors, as any may hold a password.
+func parseImportArgs(args []string) (migrate.Options, error) {
+	opts := migrate.Options{From: os.Getenv("SKIPQ_IMPORT_FROM"), To: os.Getenv("SKIPQ_IMPORT_TO")}
+	var overwrite string
+	flags := map[string]*string{"--from": &opts.From, "--to": &opts.To, "--overwrite": &overwrite}
+	for i := 0; i < len(args); i++ {
+		name, value, hasValue := strings.Cut(args[i], "=")
+		switch {
+		case flags[name] == nil:
+			return opts, fmt.Errorf("argument %d is none of --from, --to and --overwrite", i+1)
+		case !hasValue && (i+1 == len(args) || strings.HasPrefix(args[i+1], "--")):
+			return opts, fmt.Errorf("%s needs a value", name)
+		case !hasValue:
+			i++
+			value = args[i]
+		}
+		*flags[name] = value
+	}
+	overwrite = strings.ToLower(cmp.Or(overwrite, "no"))
+	if overwrite != "yes" && overwrite != "no" {
+		return opts, errors.New("--overwrite takes yes or no")
+	}
+	opts.Overwrite = overwrite == "yes"
+	if opts.From == "" || opts.To == "" {
+		return opts, errors.New("both --from and --to are needed")
+	}
+	return opts, nil
+}
+
+func printImportReport(out io.Writer, report migrate.Report) {
+	for _, p := range report.Problems {
+		fmt.Fprintf(out, "database %d, key %q: %s\n", p.Database, p.Key, p.Reason)
+	}
+	for _, number := range report.LeftOut {
+		fmt.Fprintf(out, "Database %d has keys too. It was left out because the source URL names another.\n", number)
+	}
+	if report.Foreign > 0 {
+		fmt.Fprintf(out, "Keys that only the target has, and that were left alone: %d.\n", report.Foreign)
+	}
+	fmt.Fprintf(out, "Keys copied: %d. The same on both servers: %d. Not the same: %d.\n",
+		report.Copied, report.Matching, len(report.Problems))
+}
+
+// importProgress draws a bar for each phase on a terminal, and elsewhere prints
+// a line now and then.
+type importProgress struct {
+	out     io.Writer
+	phase   string
+	bar     *progressbar.ProgressBar
+	printed time.Time
+}
+
+func (p *importProgress) show(phase string, done, total int64) {
+	if phase != p.phase {
+		p.end()
+		p.phase, p.printed = phase, time.Time{}
+		if file, ok := p.out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+			p.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(p.out),
+				progressbar.OptionSetDescription(phase), progressbar.OptionShowCount(),
+				progressbar.OptionThrottle(100*time.Millisecond))
+		}
+	}
+	if p.bar != nil {
+		if total != p.bar.GetMax64() {
+			p.bar.ChangeMax64(total)
+		}
+		_ = p.bar.Set64(done) // A bar that cannot be drawn must not stop the import.
+	} else if time.Since(p.printed) > 5*time.Second {
+		p.printed = time.Now()
+		fmt.Fprintf(p.out, "%s: %d of %d keys\n", phase, done, total)
+	}
+}
+
+func (p *importProgress) end() {
+	if p.bar != nil {
+		fmt.Fprintln(p.out)
+		p.bar = nil
+	}
+}

@@ -1,0 +1,2 @@
+// Package migrate tests "skipq import" from a real Redis into the built server.
+package migrate
