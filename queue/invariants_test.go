@@ -1,0 +1,105 @@
+package queue
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"testing"
+)
+
+// seeded returns a generator and logs its seed.
+func seeded(t *testing.T) *rand.Rand {
+	t.Helper()
+	seed := rand.Uint64()
+	t.Logf("seed %d", seed)
+	return rand.New(rand.NewPCG(seed, 0))
+}
+
+func fork(rng *rand.Rand) *rand.Rand { return rand.New(rand.NewPCG(rng.Uint64(), 0)) }
+
+func mustNew[P cmp.Ordered, V any](tb testing.TB, o Options[P, V]) *Queue[P, V] {
+	tb.Helper()
+	q, err := New(o)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return q
+}
+
+func mustPush[P cmp.Ordered, V any](tb testing.TB, q *Queue[P, V], priority P, value V) Key[P] {
+	key, _, err := q.Push(priority, value)
+	if err != nil {
+		tb.Errorf("Push(%v): %v", priority, err)
+	}
+	return key
+}
+
+// checkInvariants checks the structure of a queue at rest, and returns its number of nodes.
+func checkInvariants[P cmp.Ordered, V any](t *testing.T, q *Queue[P, V]) (nodes int) {
+	t.Helper()
+	l := &q.list
+	var last path[P, V]
+	var entries, occupied int
+	for n := l.head; n != nil; n = n.next[0].Load() {
+		checkNode(t, l, n)
+		for level := range int(n.height) {
+			if n != l.head && last[level].next[level].Load() != n {
+				t.Fatalf("node %d is not linked on level %d", nodes, level)
+			}
+			last[level] = n
+			checkSpan(t, n, level)
+		}
+		nodes, entries, occupied = nodes+1, entries+n.len(), occupied+min(n.len(), 1)
+	}
+	for level, n := range last {
+		if n.next[level].Load() != nil {
+			t.Fatalf("level %d leads to a node that is not on level 0", level)
+		}
+	}
+	if q.Len() != entries || l.total().entries != entries || int(l.occupied.Load()) != occupied || l.shape.Load()%2 != 0 {
+		t.Fatalf("Len %d, total %d, occupied %d, shape %d; found %d entries in %d nodes",
+			q.Len(), l.total().entries, l.occupied.Load(), l.shape.Load(), entries, occupied)
+	}
+	return nodes
+}
+
+func checkNode[P cmp.Ordered, V any](t *testing.T, l *list[P, V], n *node[P, V]) {
+	t.Helper()
+	if n.dead || n.count().entries != n.len() || n != l.head && (n.len() == 0 || int32(n.height) > l.height.Load()) {
+		t.Fatalf("linked node: dead %v, height %d, %d entries, tally %d", n.dead, n.height, n.len(), n.count().entries)
+	}
+	var slots uint64
+	for _, slot := range n.slots {
+		slots |= 1 << slot
+	}
+	if ^slots != 0 {
+		t.Fatalf("slots are no permutation: %v", n.slots)
+	}
+	var previous Key[P]
+	for pos := int(n.lo); pos < int(n.hi); pos++ {
+		k := l.keyOf(n.at(pos))
+		if n != l.head && !n.reaches(&k) || !n.owns(&k) || k.Seq > n.lastSeq {
+			t.Fatalf("%v is in a node with fence %v and last number %d", k, n.fence(), n.lastSeq)
+		}
+		if pos > int(n.lo) && previous.compare(&k) >= 0 {
+			t.Fatalf("%v follows %v", k, previous)
+		}
+		previous = k
+	}
+}
+
+func checkSpan[P cmp.Ordered, V any](t *testing.T, n *node[P, V], level int) {
+	t.Helper()
+	if n.fresh&(1<<level) == 0 {
+		return
+	}
+	entries := 0
+	for m := n; m != n.next[level].Load(); m = m.next[0].Load() {
+		entries += m.len()
+		if m.tally.Load()&tallyMark == 0 {
+			t.Fatalf("a fresh span on level %d covers a node that is not marked", level)
+		}
+	}
+	if n.spans[level].entries != entries {
+		t.Fatalf("a span on level %d counts %d of %d entries", level, n.spans[level].entries, entries)
+	}
+}

@@ -1,0 +1,167 @@
+package queue
+
+// Counts are kept per node and cached per tower, and a cache is refreshed only
+// when a query needs it.
+//
+// A query, holding list.towers, marks each node that it counts. The next change
+// to a marked node clears the mark and invalidates the spans above it before it
+// unlocks the node. So a fresh span covers only marked nodes or changes still in
+// progress, and a queue that nobody counts pays for none of this.
+
+// count is the number of entries in some nodes, and of pushes that they have taken.
+type count struct {
+	entries int
+	pushes  uint64
+}
+
+// A tally packs one node's count and its mark in a word.
+const (
+	tallyEntries = 1<<7 - 1
+	tallyMark    = 1 << 7
+	tallyShift   = 8
+)
+
+func newTally(entries int, pushes uint64) uint64 { return pushes<<tallyShift | uint64(entries) }
+
+func unpackTally(tally uint64) count { return count{int(tally & tallyEntries), tally >> tallyShift} }
+
+func (n *node[P, V]) count() count { return unpackTally(n.tally.Load()) }
+
+// publish updates the tally of n, which is locked, after its run has changed.
+func (l *list[P, V]) publish(n *node[P, V], pushes uint64) {
+	size := n.len()
+	old := n.tally.Swap(newTally(size, n.tally.Load()>>tallyShift+pushes))
+	if size == 0 {
+		l.occupied.Add(-1)
+	} else if old&tallyEntries == 0 {
+		l.occupied.Add(1)
+	}
+	if old&tallyMark != 0 {
+		l.invalidateAbove(n)
+	}
+}
+
+func (l *list[P, V]) invalidateAbove(n *node[P, V]) {
+	var above path[P, V]
+	l.towers.Lock()
+	if n != l.head {
+		l.pathTo(n, &above)
+	}
+	for level := range n.height {
+		above[level] = n
+	}
+	above.invalidate()
+	l.towers.Unlock()
+}
+
+func (p *path[P, V]) invalidate() {
+	for level, n := range p {
+		// Reading first keeps the line shared when nobody counts.
+		if bit := uint16(1) << level; n.fresh&bit != 0 {
+			n.fresh &^= bit
+		}
+	}
+}
+
+// span counts from n up to its successor on level. The caller holds list.towers.
+func (n *node[P, V]) span(level int) count {
+	if level == 0 {
+		tally := n.tally.Load()
+		if tally&tallyMark == 0 {
+			tally = n.tally.Or(tallyMark)
+		}
+		return unpackTally(tally)
+	}
+	if bit := uint16(1) << level; n.fresh&bit == 0 {
+		if n.spans == nil {
+			n.spans = new([maxHeight]count)
+		}
+		n.spans[level] = n.sum(level-1, n.next[level].Load())
+		n.fresh |= bit
+	}
+	return n.spans[level]
+}
+
+// sum adds up the spans on level from n up to end.
+func (n *node[P, V]) sum(level int, end *node[P, V]) (total count) {
+	for ; n != end; n = n.next[level].Load() {
+		c := n.span(level)
+		total.entries += c.entries
+		total.pushes += c.pushes
+	}
+	return total
+}
+
+func (l *list[P, V]) total() count {
+	l.towers.Lock()
+	defer l.towers.Unlock()
+	return l.head.sum(int(l.height.Load())-1, nil)
+}
+
+// rank returns the number of entries below k, and whether one is at k.
+func (l *list[P, V]) rank(k *Key[P]) (int, bool) {
+	for {
+		n, below := l.head, 0
+		l.towers.Lock()
+		for level := int(l.height.Load()) - 1; level >= 0; level-- {
+			for next := n.next[level].Load(); next != nil && next.reaches(k); next = n.next[level].Load() {
+				below += n.span(level).entries
+				n = next
+			}
+		}
+		l.towers.Unlock()
+
+		n.mu.Lock()
+		if n.owns(k) {
+			pos, found := n.search(k, l.tieOf)
+			below += pos - int(n.lo)
+			n.mu.Unlock()
+			return below, found
+		}
+		n.mu.Unlock()
+	}
+}
+
+// lockRank returns, locked, the node that holds the entry of the given rank, and
+// its position there. For a rank beyond the last it returns the last node's end.
+func (l *list[P, V]) lockRank(rank int) (*node[P, V], int) {
+	for {
+		n, rest := l.head, rank
+		l.towers.Lock()
+		for level := int(l.height.Load()) - 1; level >= 0; level-- {
+			for next := n.next[level].Load(); next != nil; next = n.next[level].Load() {
+				entries := n.span(level).entries
+				if entries > rest {
+					break
+				}
+				n, rest = next, rest-entries
+			}
+		}
+		l.towers.Unlock()
+
+		n.mu.Lock()
+		if !n.dead {
+			return n, int(n.lo) + min(rest, n.len())
+		}
+		n.mu.Unlock()
+	}
+}
+
+// Len returns the number of entries. Like Rank, it takes logarithmic time, plus
+// a step for each node that has changed since it was last counted.
+func (q *Queue[P, V]) Len() int {
+	if q.bound != nil {
+		return q.bound.len()
+	}
+	return q.list.total().entries
+}
+
+// Rank returns the number of entries whose keys are below k, and whether an
+// entry has the key k. A Key with only a priority counts the lower priorities.
+// No key is below NaN.
+func (q *Queue[P, V]) Rank(k Key[P]) (rank int, found bool) {
+	if isNaN(k.Priority) {
+		return 0, false
+	}
+	return q.list.rank(&k)
+}
