@@ -1,218 +1,283 @@
 // Package zset is the sorted set of the store.
 //
-// The methods named Shared may run in parallel with each other, on a set that
-// is Concurrent. Every other method needs the set to itself.
+// A set with few members is a sorted slice. A larger one is a concurrent
+// priority queue beside a striped hash index, and keeps its members in memory
+// that the collector need not scan.
+//
+// The methods named Shared may run in parallel with each other. Every other
+// method needs the set to itself, except that those which change nothing may
+// run together. An Image may be read at any time.
 package zset
 
 import (
 	"bytes"
 	"iter"
-	"slices"
-	"sort"
+	"math"
 	"time"
+
+	"skipq/queue"
 )
 
 // Overhead approximates the bytes that a member costs beyond its own length.
 const Overhead = 64
 
-type item struct {
-	Entry
-	born int64
-}
-
 // Set is a sorted set.
 type Set struct {
-	tuning  *Tuning
-	items   []item
-	bytes   int64
-	in, out uint64
+	tuning *Tuning
+	// small is empty while there is a large.
+	small small
+	large *large
+	// in counts the members ever added, less those that large has counted.
+	in uint64
 }
 
 // New returns an empty set.
 func New(t *Tuning) *Set { return &Set{tuning: t} }
 
+func (s *Set) now() uint32 { return uint32(s.tuning.Now.Load()) }
+
 // Len returns the number of members.
-func (s *Set) Len() int { return len(s.items) }
+func (s *Set) Len() int {
+	if s.large != nil {
+		return s.large.len()
+	}
+	return len(s.small.slots)
+}
 
 // Bytes returns the total length of the members plus Overhead for each.
-func (s *Set) Bytes() int64 { return s.bytes + int64(s.Len())*Overhead }
+func (s *Set) Bytes() int64 {
+	length := int64(s.small.bytes)
+	if s.large != nil {
+		length, _ = s.large.totals()
+	}
+	return length + int64(s.Len())*Overhead
+}
 
 // Flow returns how many members were ever added and removed.
-func (s *Set) Flow() (in, out uint64) { return s.in, s.out }
+func (s *Set) Flow() (in, out uint64) {
+	if s.large != nil {
+		_, in = s.large.totals()
+	}
+	in += s.in
+	return in, in - uint64(s.Len())
+}
 
-// Oldest returns when the member that has waited longest was added, by Tuning.Now.
+// Oldest returns when the member that has waited longest was added, by
+// Tuning.Now. Changing a member's entry does not make it younger.
 func (s *Set) Oldest() (time.Time, bool) {
-	if len(s.items) == 0 {
+	if s.Len() == 0 {
 		return time.Time{}, false
 	}
-	born := s.items[0].born
-	for _, it := range s.items {
-		born = min(born, it.born)
+	born := uint32(math.MaxUint32)
+	if s.large != nil {
+		born = s.large.oldest()
 	}
-	return time.Unix(born, 0), true
-}
-
-// Rank returns the number of members before member.
-func (s *Set) Rank(member []byte) (int, bool) {
-	for i := range s.items {
-		if bytes.Equal(s.items[i].Member, member) {
-			return i, true
-		}
+	for rank := range s.small.slots {
+		born = min(born, s.small.record(rank).born())
 	}
-	return 0, false
-}
-
-func (s *Set) at(i int) (Entry, bool) {
-	if i < 0 || i >= len(s.items) {
-		return Entry{}, false
-	}
-	return s.items[i].Entry, true
+	return time.Unix(int64(born), 0), true
 }
 
 // Get looks member up.
 func (s *Set) Get(member []byte) (Entry, bool) {
-	if i, ok := s.Rank(member); ok {
-		return s.at(i)
+	if s.large != nil {
+		return s.large.get(member)
+	}
+	if rank, ok := s.small.find(member); ok {
+		return s.small.record(rank).entry(), true
 	}
 	return Entry{}, false
 }
 
-// Put adds e or replaces the entry of its member. old.Member may be nil.
+// Put adds e or replaces the entry of its member, which it returns.
 func (s *Set) Put(e Entry) (old Entry, existed bool) {
-	e.Member = append([]byte{}, e.Member...)
-	it := item{e, s.tuning.Now.Load()}
-	i, existed := s.Rank(e.Member)
-	if existed {
-		old, it.born = s.items[i].Entry, s.items[i].born
-		s.items = slices.Delete(s.items, i, i+1)
-	} else {
-		s.bytes += int64(len(e.Member))
+	if s.large == nil && !s.small.fits(e.Member) {
+		s.grow()
+	}
+	if s.large != nil {
+		return s.large.put(&e, s.now())
+	}
+	if old, existed = s.small.put(&e, s.now()); !existed {
 		s.in++
 	}
-	i = s.count(func(x Entry) bool { return compareEntries(x, e) < 0 })
-	s.items = slices.Insert(s.items, i, it)
 	return old, existed
 }
 
 // Remove removes member and returns its entry.
 func (s *Set) Remove(member []byte) (Entry, bool) {
-	i, ok := s.Rank(member)
-	if !ok {
-		return Entry{}, false
+	if s.large != nil {
+		e, outcome := s.large.remove(member, false, nil)
+		if outcome == Removed {
+			s.shrink()
+		}
+		return e, outcome == Removed
 	}
-	return s.removeAt(i), true
+	if rank, ok := s.small.find(member); ok {
+		return s.small.remove(rank), true
+	}
+	return Entry{}, false
 }
 
-func (s *Set) removeAt(i int) Entry {
-	e := s.items[i].Entry
-	s.items = slices.Delete(s.items, i, i+1)
-	s.bytes -= int64(len(e.Member))
-	s.out++
-	return e
-}
-
-// Min returns the first entry.
-func (s *Set) Min() (Entry, bool) { return s.at(0) }
-
-// Max returns the last entry.
-func (s *Set) Max() (Entry, bool) { return s.at(s.Len() - 1) }
-
-// Pop removes the first entry, or the last. Its Member is appended to buf.
+// Pop removes the first entry, or the last. Its Member is buf with the member appended.
 func (s *Set) Pop(last bool, buf []byte) (Entry, bool) {
+	if s.large != nil {
+		e, ok := s.large.pop(last, buf)
+		s.shrink()
+		return e, ok
+	}
 	if s.Len() == 0 {
 		return Entry{}, false
 	}
-	i := 0
-	if last {
-		i = s.Len() - 1
-	}
-	e := s.removeAt(i)
+	e := s.small.remove(s.endRank(last))
 	e.Member = append(buf, e.Member...)
 	return e, true
 }
 
-func (s *Set) count(before func(Entry) bool) int {
-	return sort.Search(len(s.items), func(i int) bool { return !before(s.items[i].Entry) })
+func (s *Set) grow() {
+	s.large = newLarge(s.tuning)
+	for rank := range s.small.slots {
+		rec := s.small.record(rank)
+		e := rec.entry()
+		s.large.put(&e, rec.born())
+	}
+	s.in -= uint64(len(s.small.slots))
+	s.small = small{}
+}
+
+// shrink returns to the small form if few members are left. An image keeps the
+// large form, which no longer changes.
+func (s *Set) shrink() {
+	l := s.large
+	if l.stripes[0].members >= smallMembers/4 || l.len() >= smallMembers/4 {
+		return
+	}
+	length, in := l.totals()
+	if length >= smallBytes/4 {
+		return
+	}
+	for queued := range l.queue.All() {
+		rec := l.record(queued.Value)
+		e := rec.entry()
+		s.small.put(&e, rec.born())
+	}
+	s.large = nil
+	s.in += in
+}
+
+// Min returns the first entry.
+func (s *Set) Min() (Entry, bool) { return s.end(false) }
+
+// Max returns the last entry.
+func (s *Set) Max() (Entry, bool) { return s.end(true) }
+
+func (s *Set) end(last bool) (Entry, bool) {
+	if s.large != nil {
+		if r, ok := s.large.end(last); ok {
+			return s.large.record(r).entry(), true
+		}
+	} else if s.Len() > 0 {
+		return s.small.record(s.endRank(last)).entry(), true
+	}
+	return Entry{}, false
+}
+
+func (s *Set) endRank(last bool) int {
+	if last {
+		return s.Len() - 1
+	}
+	return 0
+}
+
+// Rank returns the number of members before member.
+func (s *Set) Rank(member []byte) (int, bool) {
+	if s.large == nil {
+		return s.small.find(member)
+	}
+	e, ok := s.large.get(member)
+	if !ok {
+		return 0, false
+	}
+	return s.large.queue.Rank(keyOf(&e))
 }
 
 // CountBelow returns the number of members whose score is below score, or equal to it.
 func (s *Set) CountBelow(score float64, orEqual bool) int {
-	return s.count(func(e Entry) bool { return e.Score < score || orEqual && e.Score == score })
+	if orEqual {
+		if math.IsInf(score, 1) {
+			return s.Len()
+		}
+		score = math.Nextafter(score, math.Inf(1))
+	}
+	if s.large == nil {
+		return s.small.count(func(r record) bool { return r.score() < score })
+	}
+	below, _ := s.large.queue.Rank(queue.Key[float64]{Priority: score})
+	return below
 }
 
 // CountBelowLex returns the number of members below member, or equal to it, in
-// a set whose scores are all equal. In any other set it returns some rank.
+// a set that is in the order of its members. In any other it returns some
+// number from 0 to Len.
 func (s *Set) CountBelowLex(member []byte, orEqual bool) int {
-	return s.count(func(e Entry) bool {
-		c := bytes.Compare(e.Member, member)
-		return c < 0 || orEqual && c == 0
-	})
+	if s.large == nil {
+		return s.small.count(func(r record) bool {
+			c := bytes.Compare(r.member(), member)
+			return c < 0 || orEqual && c == 0
+		})
+	}
+	probe, _ := s.Min()
+	probe.Member = member
+	below, found := s.large.queue.Rank(keyOf(&probe))
+	if found && orEqual {
+		below++
+	}
+	return below
 }
 
 // Range yields the entries of ranks [start, stop), last first when reverse.
 // The set must not change meanwhile.
 func (s *Set) Range(start, stop int, reverse bool) iter.Seq[Entry] {
-	return func(yield func(Entry) bool) {
-		start, stop := max(start, 0), min(stop, s.Len())
-		for i := start; i < stop; i++ {
-			at := i
-			if reverse {
-				at = stop - 1 - (i - start)
-			}
-			if !yield(s.items[at].Entry) {
-				return
-			}
+	return func(yield func(Entry) bool) { s.each(max(start, 0), min(stop, s.Len()), reverse, yield) }
+}
+
+func (s *Set) each(start, stop int, reverse bool, yield func(Entry) bool) {
+	if l := s.large; l != nil {
+		resolve := func(e queue.Entry[float64, ref]) bool { return yield(l.record(e.Value).entry()) }
+		if reverse {
+			l.queue.Descend(start, stop)(resolve)
+		} else {
+			l.queue.Ascend(start, stop)(resolve)
+		}
+		return
+	}
+	for i := start; i < stop; i++ {
+		rank := i
+		if reverse {
+			rank = stop - 1 - (i - start)
+		}
+		if !yield(s.small.record(rank).entry()) {
+			return
 		}
 	}
 }
 
-// Scan yields about count entries and returns the cursor to go on from, or 0 at the end.
-func (s *Set) Scan(_ uint64, _ int, yield func(Entry)) uint64 {
-	for _, it := range s.items {
-		yield(it.Entry)
+// Scan yields about count entries and returns the cursor to go on from, or 0 at
+// the end. From cursor 0 to the end, it yields every member that is there
+// throughout. A small set is yielded whole, in order. Cursors are below 1<<32.
+func (s *Set) Scan(cursor uint64, count int, yield func(Entry)) uint64 {
+	if s.large != nil {
+		return s.large.scan(cursor, max(count, 1), yield)
+	}
+	for rank := range s.small.slots {
+		yield(s.small.record(rank).entry())
 	}
 	return 0
 }
 
-// Clone returns an independent copy.
+// Clone returns an independent copy, whose Flow starts at its members.
 func (s *Set) Clone() *Set {
-	return &Set{tuning: s.tuning, items: slices.Clone(s.items), bytes: s.bytes, in: uint64(s.Len())}
-}
-
-// Image is a set as it was at Freeze.
-type Image struct{ items []item }
-
-// Freeze returns an image of the set. Only one may exist at a time.
-func (s *Set) Freeze() *Image { return &Image{slices.Clone(s.items)} }
-
-// Each yields the entries of the image, mostly in order and some perhaps twice.
-// It needs no lock on the set.
-func (m *Image) Each(yield func(Entry) error) error {
-	for _, it := range m.items {
-		if err := yield(it.Entry); err != nil {
-			return err
-		}
+	if s.large != nil {
+		return &Set{tuning: s.tuning, large: s.large.clone()}
 	}
-	return nil
+	return &Set{tuning: s.tuning, small: s.small.clone(), in: uint64(s.Len())}
 }
-
-// Release ends the image. It needs no lock on the set.
-func (m *Image) Release() { m.items = nil }
-
-// Concurrent reports whether the Shared methods may be used.
-func (s *Set) Concurrent() bool { return false }
-
-// SharedAdd adds member or changes its score, as c allows.
-func (s *Set) SharedAdd(_ []byte, _ float64, _ Condition, _ Recorder) Outcome { return NeedExclusive }
-
-// SharedRemove removes member, unless it is the last.
-func (s *Set) SharedRemove(_ []byte, _ Recorder) Outcome { return NeedExclusive }
-
-// SharedScore returns the score of member.
-func (s *Set) SharedScore(member []byte) (float64, bool) {
-	e, ok := s.Get(member)
-	return e.Score, ok
-}
-
-// SharedPopMin removes the first member, unless it is the last. Its Member is appended to buf.
-func (s *Set) SharedPopMin(_ bool, _ []byte, _ Recorder) (Entry, PopKind) { return Entry{}, PopKind{} }

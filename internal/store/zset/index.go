@@ -1,0 +1,188 @@
+package zset
+
+import (
+	"hash/maphash"
+	"math/bits"
+	"runtime"
+	"slices"
+)
+
+var seed = maphash.MakeSeed()
+
+func hashOf(member []byte) uint32 { return uint32(maphash.Bytes(seed, member)) }
+
+// stripeBits is how many leading bits of a hash choose the stripe: enough for
+// four stripes a processor, from 16 to 128.
+var stripeBits = uint8(min(max(bits.Len(uint(4*runtime.GOMAXPROCS(0)-1)), 4), 7))
+
+// ref is how the index and the queue refer to a member: its hash above the
+// address of its record. It is never zero.
+type ref uint64
+
+func newRef(hash uint32, a address) ref { return ref(hash)<<32 | ref(a) }
+
+func (r ref) hash() uint32 { return uint32(r >> 32) }
+
+func (r ref) address() address { return address(r) }
+
+const (
+	minSegment = 8
+	maxSegment = 4096
+)
+
+// index is the hash table of one stripe. It grows by extendible hashing: the
+// bits after the stripe's choose a segment, and a segment that outgrows
+// maxSegment splits in two, so no step of growth depends on the size of the set.
+//
+// Each level uses the next leading bits of the hash, so the table is roughly in
+// the order of hashes whatever its size. That lets a hash serve as a scan cursor.
+type index struct {
+	segments []*segment // 1<<depth of them, neighbours often the same
+	depth    uint8
+}
+
+// segment is an open-addressed table with linear probing, at most 3/4 full.
+type segment struct {
+	slots []ref
+	used  int32
+	// fixed is how many leading bits its hashes have in common.
+	fixed uint8
+}
+
+func newSegment(size int, fixed uint8) *segment {
+	return &segment{slots: make([]ref, size), fixed: fixed}
+}
+
+func (x *index) init() { x.segments = []*segment{newSegment(minSegment, stripeBits)} }
+
+func (x *index) position(hash uint32) int { return int(uint64(hash<<stripeBits) << x.depth >> 32) }
+
+func (x *index) segment(hash uint32) *segment { return x.segments[x.position(hash)] }
+
+// home is the slot where the probe for hash starts.
+func (g *segment) home(hash uint32) int {
+	return int(uint64(hash<<g.fixed) * uint64(len(g.slots)) >> 32)
+}
+
+func (g *segment) after(i int) int { return (i + 1) & (len(g.slots) - 1) }
+
+func (g *segment) place(r ref) {
+	i := g.home(r.hash())
+	for g.slots[i] != 0 {
+		i = g.after(i)
+	}
+	g.slots[i] = r
+	g.used++
+}
+
+// slotOf finds r, which is in the segment.
+func (g *segment) slotOf(r ref) int {
+	i := g.home(r.hash())
+	for g.slots[i] != r {
+		i = g.after(i)
+	}
+	return i
+}
+
+func (g *segment) resize(size int) {
+	old := g.slots
+	g.slots, g.used = make([]ref, size), 0
+	for _, r := range old {
+		if r != 0 {
+			g.place(r)
+		}
+	}
+}
+
+func (x *index) add(r ref) {
+	g := x.segment(r.hash())
+	for ; int(g.used) >= len(g.slots)*3/4; g = x.segment(r.hash()) {
+		if len(g.slots) < maxSegment {
+			g.resize(2 * len(g.slots))
+		} else {
+			x.split(g, r.hash())
+		}
+	}
+	g.place(r)
+}
+
+// split halves g, the segment of hash. The lower half keeps g's slots, so that
+// a growing table leaves no garbage.
+func (x *index) split(g *segment, hash uint32) {
+	if g.fixed-stripeBits == x.depth {
+		doubled := make([]*segment, 2*len(x.segments))
+		for i := range doubled {
+			doubled[i] = x.segments[i/2]
+		}
+		x.segments = doubled
+		x.depth++
+	}
+	width := 1 << (x.depth - (g.fixed - stripeBits))
+	first := x.position(hash) &^ (width - 1)
+	upper := newSegment(maxSegment, g.fixed+1)
+	for i := width / 2; i < width; i++ {
+		x.segments[first+i] = upper
+	}
+	old := [maxSegment]ref(g.slots)
+	clear(g.slots)
+	g.used = 0
+	g.fixed++
+	for _, r := range &old {
+		if r != 0 {
+			x.segment(r.hash()).place(r)
+		}
+	}
+}
+
+// replace swaps old for r, which has the same hash.
+func (x *index) replace(old, r ref) {
+	g := x.segment(old.hash())
+	g.slots[g.slotOf(old)] = r
+}
+
+// remove closes the gap that r leaves by moving later slots back: there are no tombstones.
+func (x *index) remove(r ref) {
+	g := x.segment(r.hash())
+	gap, mask := g.slotOf(r), len(g.slots)-1
+	for i := g.after(gap); g.slots[i] != 0; i = g.after(i) {
+		if (i-g.home(g.slots[i].hash()))&mask >= (i-gap)&mask {
+			g.slots[gap], gap = g.slots[i], i
+		}
+	}
+	g.slots[gap] = 0
+	g.used--
+	if size := len(g.slots); size > minSegment && int(g.used) < size/16 {
+		g.resize(max(size/4, minSegment))
+	}
+}
+
+// scan yields about count refs: all those with hashes from cursor up to the
+// cursor that it returns, which is at most the end of the segment.
+func (x *index) scan(cursor uint64, count int, yield func(ref)) uint64 {
+	g := x.segment(uint32(cursor))
+	width := uint64(1) << (32 - g.fixed)
+	end := cursor&^(width-1) + width
+	if count < int(g.used) {
+		end = min(end, cursor+width*uint64(count)/uint64(g.used)+1)
+	}
+	i := g.home(uint32(cursor))
+	homes := g.home(uint32(end-1)) - i
+	for step := 0; step < len(g.slots) && (step <= homes || g.slots[i] != 0); step, i = step+1, g.after(i) {
+		if r := g.slots[i]; r != 0 && uint64(r.hash()) >= cursor && uint64(r.hash()) < end {
+			yield(r)
+		}
+	}
+	return end
+}
+
+func (x *index) clone() index {
+	segments := make([]*segment, len(x.segments))
+	for i, g := range x.segments {
+		if i > 0 && g == x.segments[i-1] {
+			segments[i] = segments[i-1]
+		} else {
+			segments[i] = &segment{slices.Clone(g.slots), g.used, g.fixed}
+		}
+	}
+	return index{segments, x.depth}
+}

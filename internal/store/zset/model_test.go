@@ -1,0 +1,349 @@
+package zset
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"unsafe"
+)
+
+// seeded returns a generator and logs its seed.
+func seeded(t *testing.T) *rand.Rand {
+	t.Helper()
+	seed := rand.Uint64()
+	t.Logf("seed %d", seed)
+	return rand.New(rand.NewPCG(seed, 0))
+}
+
+func same(a, b Entry) bool {
+	return bytes.Equal(a.Member, b.Member) && math.Float64bits(a.Score) == math.Float64bits(b.Score) &&
+		a.Arrival == b.Arrival && a.Deliveries == b.Deliveries
+}
+
+func copyOf(e Entry) Entry {
+	e.Member = bytes.Clone(e.Member)
+	return e
+}
+
+// model is a sorted set as a sorted slice.
+type model struct {
+	entries []Entry
+	members map[string]Entry
+	born    map[string]int64
+	in      uint64
+}
+
+func newModel() *model { return &model{members: map[string]Entry{}, born: map[string]int64{}} }
+
+func (m *model) rank(e Entry) int {
+	rank, _ := slices.BinarySearchFunc(m.entries, e, compareEntries)
+	return rank
+}
+
+func (m *model) put(e Entry, now int64) {
+	if old, ok := m.members[string(e.Member)]; ok {
+		m.entries = slices.Delete(m.entries, m.rank(old), m.rank(old)+1)
+	} else {
+		m.born[string(e.Member)] = now
+		m.in++
+	}
+	m.members[string(e.Member)] = e
+	m.entries = slices.Insert(m.entries, m.rank(e), e)
+}
+
+func (m *model) remove(e Entry) {
+	m.entries = slices.Delete(m.entries, m.rank(e), m.rank(e)+1)
+	delete(m.members, string(e.Member))
+	delete(m.born, string(e.Member))
+}
+
+// compare checks all that s can say against m, and s's structure.
+func (m *model) compare(t *testing.T, s *Set) {
+	t.Helper()
+	checkStructure(t, s)
+	if got := slices.Collect(s.Range(0, math.MaxInt, false)); !slices.EqualFunc(got, m.entries, same) {
+		t.Fatalf("the set has %d entries that differ from the model's %d", len(got), len(m.entries))
+	}
+	size, oldest := int64(0), int64(math.MaxInt64)
+	for member, born := range m.born {
+		size, oldest = size+int64(len(member))+Overhead, min(oldest, born)
+	}
+	if s.Bytes() != size {
+		t.Fatalf("Bytes = %d, want %d", s.Bytes(), size)
+	}
+	if got, ok := s.Oldest(); ok != (size > 0) || ok && got.Unix() != oldest {
+		t.Fatalf("Oldest = %d, %v, want %d", got.Unix(), ok, oldest)
+	}
+	if in, out := s.Flow(); in != m.in || in-out != uint64(len(m.entries)) {
+		t.Fatalf("Flow = %d, %d, want %d in and %d left", in, out, m.in, len(m.entries))
+	}
+}
+
+// checkStructure checks that the queue and each stripe's index, slab and ages agree.
+func checkStructure(t *testing.T, s *Set) {
+	t.Helper()
+	l := s.large
+	if l == nil {
+		return
+	}
+	queued := map[*stripe]int{}
+	for e := range l.queue.All() {
+		st, entry := l.stripe(e.Value.hash()), l.record(e.Value).entry()
+		if found, _ := st.find(hashOf(entry.Member), entry.Member); found != e.Value || !st.slab.holds(found.address()) {
+			t.Fatalf("the queue has %q at %x and the index at %x", entry.Member, e.Value, found)
+		}
+		if entry.Score != e.Priority || entry.Arrival != e.Seq {
+			t.Fatalf("%+v is queued as %+v", entry, e)
+		}
+		queued[st]++
+	}
+	if int(l.occupied.Load()) != len(queued) {
+		t.Fatalf("occupied = %d, want %d", l.occupied.Load(), len(queued))
+	}
+	for i := range l.stripes {
+		st := &l.stripes[i]
+		var indexed, stored, classed, aged int
+		for _, g := range slices.Compact(slices.Clone(st.index.segments)) {
+			indexed += int(g.used)
+		}
+		for _, p := range st.slab.pages {
+			stored += int(p.used())
+		}
+		for _, c := range st.slab.classes {
+			classed += int(c.used)
+		}
+		for _, c := range st.ages.cohorts {
+			aged += int(c.members)
+		}
+		if counts := []int{st.members, indexed, stored, classed, aged, queued[st]}; slices.Min(counts) != slices.Max(counts) {
+			t.Fatalf("stripe %d counts its members as %v", i, counts)
+		}
+	}
+}
+
+// trial applies random operations to a set and its model.
+type trial struct {
+	*testing.T
+	rng   *rand.Rand
+	set   *Set
+	model *model
+	entry func(*rand.Rand) Entry
+}
+
+func (t *trial) expect(op string, got Entry, gotOK bool, want Entry, wantOK bool) {
+	t.Helper()
+	if gotOK != wantOK || gotOK && !same(got, want) {
+		t.Fatalf("%s = %+v, %v, want %+v, %v", op, got, gotOK, want, wantOK)
+	}
+}
+
+func (t *trial) add() {
+	e := t.entry(t.rng)
+	want, existed := t.model.members[string(e.Member)]
+	if !t.set.Concurrent() || t.rng.IntN(2) == 0 {
+		passed := copyOf(e)
+		old, ok := t.set.Put(passed)
+		clear(passed.Member)
+		t.expect("Put", old, ok, want, existed)
+		t.model.put(e, t.set.tuning.Now.Load())
+		return
+	}
+	c := []Condition{{}, {}, {NX: true}, {XX: true}, {GT: true}, {LT: true}}[t.rng.IntN(6)]
+	outcome := Updated
+	switch {
+	case !existed && c.XX, existed && (c.NX || c.GT && e.Score <= want.Score || c.LT && e.Score >= want.Score):
+		outcome = Refused
+	case !existed:
+		outcome = Added
+	case e.Score == want.Score:
+		outcome = Unchanged
+	}
+	if got := t.set.SharedAdd(e.Member, e.Score, c, nil); got != outcome {
+		t.Fatalf("SharedAdd(%+v, %+v) over %+v = %d, want %d", e, c, want, got, outcome)
+	}
+	if outcome == Added || outcome == Updated {
+		t.model.put(Entry{e.Member, e.Score, want.Arrival, want.Deliveries}, t.set.tuning.Now.Load())
+	}
+}
+
+func (t *trial) remove() {
+	entries := t.model.entries
+	if len(entries) == 0 {
+		got, ok := t.set.Pop(t.rng.IntN(2) == 0, nil)
+		t.expect("Pop", got, ok, Entry{}, false)
+		return
+	}
+	want, shared := entries[t.rng.IntN(len(entries))], t.set.Concurrent() && len(entries) > 1
+	got, ok := want, false
+	switch op := t.rng.IntN(5); {
+	case op == 0 && shared:
+		ok = t.set.SharedRemove(want.Member, nil) == Removed
+	case op == 1 && shared:
+		var how PopKind
+		got, how = t.set.SharedPopMin(true, nil, nil)
+		want, ok = entries[0], how == PopKind{OK: true}
+	case op == 2:
+		want = entries[0]
+		got, ok = t.set.Pop(false, nil)
+	case op == 3:
+		want = entries[len(entries)-1]
+		got, ok = t.set.Pop(true, nil)
+	default:
+		got, ok = t.set.Remove(want.Member)
+	}
+	t.expect("removal", got, ok, want, true)
+	t.model.remove(want)
+}
+
+func (t *trial) query() {
+	s, entries, probe := t.set, t.model.entries, t.entry(t.rng)
+	want, exists := t.model.members[string(probe.Member)]
+	got, ok := s.Get(probe.Member)
+	t.expect("Get", got, ok, want, exists)
+	if score, ok := s.SharedScore(probe.Member); ok != exists || score != want.Score {
+		t.Fatalf("SharedScore = %v, %v, want %+v", score, ok, want)
+	}
+	if rank, ok := s.Rank(probe.Member); ok != exists || ok && rank != t.model.rank(want) {
+		t.Fatalf("Rank(%+v) = %d, %v, want %d", want, rank, ok, t.model.rank(want))
+	}
+	below := t.model.rank(Entry{Score: probe.Score})
+	upTo := t.model.rank(Entry{Score: probe.Score, Arrival: math.MaxUint64})
+	if a, b := s.CountBelow(probe.Score, false), s.CountBelow(probe.Score, true); a != below || b != upTo {
+		t.Fatalf("CountBelow(%v) = %d and %d, want %d and %d", probe.Score, a, b, below, upTo)
+	}
+	if n := s.CountBelowLex(probe.Member, true); n < 0 || n > len(entries) {
+		t.Fatalf("CountBelowLex = %d of %d", n, len(entries))
+	}
+	if len(entries) == 0 {
+		return
+	}
+	got, ok = s.Min()
+	t.expect("Min", got, ok, entries[0], true)
+	got, ok = s.Max()
+	t.expect("Max", got, ok, entries[len(entries)-1], true)
+	start, reverse := t.rng.IntN(len(entries)), t.rng.IntN(2) == 0
+	stop := start + t.rng.IntN(100)
+	ranged := slices.Collect(s.Range(start, stop, reverse))
+	if reverse {
+		slices.Reverse(ranged)
+	}
+	if !slices.EqualFunc(ranged, entries[start:min(stop, len(entries))], same) {
+		t.Fatalf("Range(%d, %d, %v) differs from the model", start, stop, reverse)
+	}
+}
+
+// driveTo changes the set at random until it has size members.
+func (t *trial) driveTo(size int) {
+	for step := 0; t.set.Len() != size; step++ {
+		if (t.set.Len() < size) == (t.rng.IntN(5) > 0) {
+			t.add()
+		} else {
+			t.remove()
+		}
+		if step%8 == 0 {
+			t.query()
+			t.set.tuning.Now.Add(int64(t.rng.IntN(4) - 1))
+		}
+	}
+	t.model.compare(t.T, t.set)
+}
+
+func variedEntry(rng *rand.Rand) Entry {
+	id := rng.IntN(5000)
+	padding := []int{0, 0, 0, 0, 0, 59, 130, id % 1500}[id%8]
+	if id%500 == 1 {
+		padding = maxSlotSize
+	}
+	e := Entry{Member: fmt.Appendf(nil, "%s%d", strings.Repeat("x", padding), id), Score: float64(rng.IntN(300) - 150)}
+	switch rng.IntN(20) {
+	case 0:
+		e.Member = nil
+	case 1:
+		e.Score = []float64{math.Inf(-1), math.Inf(1), math.Copysign(0, -1), 0}[rng.IntN(4)]
+	case 2, 3:
+		e.Arrival = rng.Uint64N(3) << (rng.IntN(2) * 62)
+	case 4:
+		e.Arrival, e.Deliveries = rng.Uint64N(2), rng.Uint32()
+	}
+	return e
+}
+
+func tiedEntry(rng *rand.Rand) Entry {
+	return Entry{Member: fmt.Appendf(nil, "job:%d", rng.IntN(9000))}
+}
+
+func newTrial(t *testing.T, entry func(*rand.Rand) Entry) *trial {
+	tuning := new(Tuning)
+	tuning.Now.Store(1_800_000_000)
+	return &trial{t, seeded(t), New(tuning), newModel(), entry}
+}
+
+func TestAgainstModel(t *testing.T) {
+	for name, entry := range map[string]func(*rand.Rand) Entry{"varied": variedEntry, "tied": tiedEntry} {
+		t.Run(name, func(t *testing.T) {
+			trial := newTrial(t, entry)
+			for _, size := range []int{3, 100, 0, 200, 40, 2000, 60, 600, 10, 0} {
+				trial.driveTo(size)
+				if concurrent := trial.set.Concurrent(); size > smallMembers && !concurrent || size <= 10 && concurrent {
+					t.Fatalf("Concurrent = %v with %d members", concurrent, size)
+				}
+			}
+		})
+	}
+}
+
+func TestCloneIsIndependent(t *testing.T) {
+	for _, size := range []int{20, 600} {
+		original := newTrial(t, variedEntry)
+		original.driveTo(size)
+		clone := &trial{t, original.rng, original.set.Clone(), newModel(), variedEntry}
+		for _, e := range original.model.entries {
+			clone.model.put(e, original.model.born[string(e.Member)])
+		}
+		original.driveTo(2 * size)
+		clone.model.compare(t, clone.set)
+		clone.driveTo(3 * size)
+		original.model.compare(t, original.set)
+	}
+}
+
+func TestCountBelowLex(t *testing.T) {
+	trial := newTrial(t, tiedEntry)
+	for _, size := range []int{0, 50, 1000} {
+		trial.driveTo(size)
+		for range 200 {
+			probe := tiedEntry(trial.rng)
+			below := trial.model.rank(probe)
+			upTo := trial.model.rank(Entry{Member: append(bytes.Clone(probe.Member), 0)})
+			if a, b := trial.set.CountBelowLex(probe.Member, false), trial.set.CountBelowLex(probe.Member, true); a != below || b != upTo {
+				t.Fatalf("CountBelowLex(%q) = %d and %d, want %d and %d", probe.Member, a, b, below, upTo)
+			}
+		}
+	}
+}
+
+func TestMembersTooLongForTheSmallForm(t *testing.T) {
+	s, m := New(new(Tuning)), newModel()
+	for i := range 20 {
+		e := Entry{Member: bytes.Repeat([]byte{byte(i)}, smallBytes-1+i%3), Score: float64(-i)}
+		s.Put(e)
+		m.put(e, 0)
+	}
+	for len(m.entries) > 0 {
+		if got, ok := s.Pop(false, nil); !ok || !same(got, m.entries[0]) {
+			t.Fatalf("with %d members left, Pop returned another", len(m.entries))
+		}
+		m.remove(m.entries[0])
+	}
+	m.compare(t, s)
+}
+
+func TestStripesShareNoCacheLine(t *testing.T) {
+	if size := unsafe.Sizeof(stripe{}); size%64 != 0 {
+		t.Fatalf("a stripe takes %d bytes", size)
+	}
+}
