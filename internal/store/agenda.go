@@ -113,7 +113,7 @@ type Alarm struct {
 	// Ring runs in a span that holds AllKeys. It must remove the record, or
 	// reschedule it for later.
 	Ring func(db DB, key []byte, agenda *Agenda, id []byte)
-	// AtOnce rings for every record whatever its time, and Ring must remove it.
+	// AtOnce rings for the records that were replayed whatever their times.
 	AtOnce bool
 }
 
@@ -123,22 +123,20 @@ func (s *Store) SetAlarm(t Topic, alarm Alarm) { s.alarms[t] = alarm }
 // armAlarm follows a Put in an annex. In a table of times, an entry's expireAt
 // is no expiry but a lower bound on when its alarm next rings. It is derived
 // from the data, and so is right after a replay, a rename or a swap.
-func (s *slot) armAlarm(at float64) {
-	if t, ok := timedTopic(s.index); ok {
-		if alarm := s.tx.store.alarms[t]; alarm.Ring != nil {
-			if at := alarm.ringsAfter(at); s.entry.expireAt == 0 || at < s.entry.expireAt {
-				s.schedule(at)
-			}
+func (s *slot) armAlarm(e zset.Entry) {
+	if t, ok := timedTopic(s.index); ok && s.tx.store.alarms[t].Ring != nil {
+		if at := s.tx.store.ringsAfter(t, e); s.entry.expireAt == 0 || at < s.entry.expireAt {
+			s.schedule(at)
 		}
 	}
 }
 
 // ringsAfter gives a record's time as an expiry: the last millisecond before it.
-func (a Alarm) ringsAfter(at float64) int64 {
-	if a.AtOnce {
+func (s *Store) ringsAfter(t Topic, e zset.Entry) int64 {
+	if s.alarms[t].AtOnce && e.Arrival <= s.replayedArrival.Load() {
 		return 1
 	}
-	return int64(min(max(at-1, 1), 1<<62))
+	return int64(min(max(e.Score-1, 1), 1<<62))
 }
 
 // ringAlarm rings for up to budget of the records that are due in the slot's
@@ -152,7 +150,7 @@ func (s *slot) ringAlarm(budget int) int {
 		if !ok {
 			return budget - 1
 		}
-		if at := alarm.ringsAfter(first.Score); at >= s.tx.Now() || budget == 0 {
+		if at := s.tx.store.ringsAfter(t, first); at >= s.tx.Now() || budget == 0 {
 			agenda.times.schedule(at)
 			return max(budget-1, 0)
 		}

@@ -164,7 +164,8 @@ func (tx *Tx) nextArrival() uint64 { return tx.store.lastArrival.Add(1) }
 
 // noteArrival follows a replayed arrival. Only the replayer writes meanwhile.
 func (s *Store) noteArrival(arrival uint64) {
-	if arrival > s.lastArrival.Load() {
-		s.lastArrival.Store(arrival)
+	if arrival > s.replayedArrival.Load() {
+		s.replayedArrival.Store(arrival)
+		s.lastArrival.Store(max(arrival, s.lastArrival.Load()))
 	}
 }

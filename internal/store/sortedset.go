@@ -87,7 +87,7 @@ func (z *SortedSet) Put(e zset.Entry) bool {
 		z.flow(KindSortedSet, 1, 0)
 	}
 	z.emit(sortedPut(e), grown)
-	z.armAlarm(e.Score)
+	z.armAlarm(e)
 	return !existed
 }
 

@@ -75,8 +75,9 @@ type Store struct {
 	changes atomic.Uint64
 	expired atomic.Uint64
 	waiting atomic.Int64
-	// lastArrival numbers the members that are ordered by arrival.
-	lastArrival atomic.Uint64
+	// lastArrival numbers the members that are ordered by arrival, and
+	// replayedArrival is the highest that came from a record.
+	lastArrival, replayedArrival atomic.Uint64
 }
 
 type cacheLinePad [64]byte

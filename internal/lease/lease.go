@@ -1,0 +1,135 @@
+// Package lease hands out the members of a sorted set so that they come back
+// unless they are acknowledged.
+//
+// A leased member leaves its set and becomes a record in the key's agenda of
+// leases, under a random receipt and at the time of its deadline. Taking it and
+// recording it are one span of the store, and so are dropping the record and
+// putting it back. At every instant, on disk as in memory, it is therefore in
+// exactly one of the two places until it is acknowledged.
+package lease
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"math"
+	"math/rand/v2"
+
+	"skipq/internal/store"
+	"skipq/internal/store/zset"
+)
+
+// blockedRetry is how many milliseconds a member waits before it tries again to
+// return to a key that holds another kind of value.
+const blockedRetry = 1000
+
+// Install makes s take back the members whose leases run out.
+func Install(s *store.Store) {
+	s.SetAlarm(store.Leases, store.Alarm{Ring: func(db store.DB, key []byte, leases *store.Agenda, receipt []byte) {
+		book := Book{db, key, *leases}
+		if book.giveBack(receipt, nil) != nil {
+			leases.Reschedule(receipt, db.Tx().Now()+blockedRetry)
+		}
+	}})
+}
+
+// Receipt names one lease. It is random, so that none is valid twice, even
+// across restarts and changes of leader.
+type Receipt [16]byte
+
+// Book is a handle on the leases of one key, which the span must hold.
+type Book struct {
+	db     store.DB
+	key    []byte
+	leases store.Agenda
+}
+
+// Of returns the leases of key.
+func Of(db store.DB, key []byte) Book { return Book{db, key, db.Agenda(store.Leases, key)} }
+
+// Grant leases e, which has just left the set, for ms milliseconds.
+// e.Deliveries includes this one.
+func (b *Book) Grant(e zset.Entry, ms int64) (receipt Receipt) {
+	var random [len(receipt) / 2]byte
+	for taken := true; taken; _, taken = b.leases.Get(receipt[:]) {
+		binary.BigEndian.PutUint64(random[:], rand.Uint64())
+		hex.Encode(receipt[:], random[:])
+	}
+	b.leases.Put(receipt[:], encode(e), b.deadline(ms))
+	return receipt
+}
+
+// deadline rounds up, so that a lease is never shorter than asked.
+func (b *Book) deadline(ms int64) int64 { return b.db.Tx().Now() + ms + 1 }
+
+// live is false for a lease that has run out, even if its alarm has yet to ring.
+func (b *Book) live(receipt []byte) bool {
+	deadline, ok := b.leases.Time(receipt)
+	return ok && deadline > b.db.Tx().Now()
+}
+
+// Ack ends a lease and its member with it. It reports whether there was one.
+func (b *Book) Ack(receipt []byte) bool { return b.live(receipt) && b.leases.Remove(receipt) }
+
+// Extend makes a lease run out ms milliseconds from now. It reports whether there was one.
+func (b *Book) Extend(receipt []byte, ms int64) bool {
+	if !b.live(receipt) {
+		return false
+	}
+	b.leases.Reschedule(receipt, b.deadline(ms))
+	return true
+}
+
+// Nack ends a lease and gives its member back, at score unless that is nil. It
+// reports whether there was one. The span must hold every key, since a policy
+// names where dead letters go. On an error the lease stands.
+func (b *Book) Nack(receipt []byte, score *float64) (bool, error) {
+	if !b.live(receipt) {
+		return false, nil
+	}
+	return true, b.giveBack(receipt, score)
+}
+
+func (b *Book) giveBack(receipt []byte, score *float64) error {
+	record, _ := b.leases.Get(receipt)
+	e, policy, key := decode(record), b.db.Policy(b.key), b.key
+	dead := policy.MaxDeliveries > 0 && int64(e.Deliveries) >= int64(policy.MaxDeliveries)
+	switch {
+	case dead:
+		key = policy.DeadLetterKey(b.key)
+		e.Arrival, e.Deliveries = b.db.Arrival(b.db.Policy(key)), 0
+	case score != nil && *score != e.Score:
+		e.Score, e.Arrival = *score, b.db.Arrival(policy)
+	}
+	set, err := b.db.SortedSet(key)
+	if err != nil {
+		return err
+	}
+	// A member that was added again meanwhile is a new entry, and stays as it is.
+	if _, added := set.Get(e.Member); !added {
+		set.Put(e)
+	}
+	b.leases.Remove(receipt)
+	return nil
+}
+
+// A record is the score, the arrival and the deliveries, little-endian, and
+// then the member. It is stored on disk.
+const headerSize = 8 + 8 + 4
+
+func encode(e zset.Entry) []byte {
+	record := make([]byte, 0, headerSize+len(e.Member))
+	record = binary.LittleEndian.AppendUint64(record, math.Float64bits(e.Score))
+	record = binary.LittleEndian.AppendUint64(record, e.Arrival)
+	record = binary.LittleEndian.AppendUint32(record, e.Deliveries)
+	return append(record, e.Member...)
+}
+
+func decode(stored string) zset.Entry {
+	record := []byte(stored)
+	return zset.Entry{
+		Score:      math.Float64frombits(binary.LittleEndian.Uint64(record)),
+		Arrival:    binary.LittleEndian.Uint64(record[8:]),
+		Deliveries: binary.LittleEndian.Uint32(record[16:]),
+		Member:     record[headerSize:],
+	}
+}
