@@ -32,6 +32,10 @@ type Settings struct {
 	PopExact   bool
 	SprayWidth int
 
+	Celery                                                  bool
+	CeleryGrace, CeleryCeiling, CelerySlack, CeleryReplyTTL time.Duration
+	CeleryMaxDeliveries                                     int // 0: no limit
+
 	Dir                   string
 	AppendOnly            bool
 	AppendFsync           string // "always", "everysec" or "no"

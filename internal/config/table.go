@@ -89,6 +89,38 @@ var table = []Group{
 			value:   fixed("16"),
 		},
 	}},
+	{"Celery", []*Setting{
+		{
+			Name: "celery", Default: "no",
+			Summary: "Celery mode: hold tasks until they are due, order them by urgency, and take them back from dead workers.",
+			value:   yesNo(func(s *Settings) *bool { return &s.Celery }),
+		},
+		{
+			Name: "celery-grace", Default: "10", Mutable: true,
+			Summary: "Seconds from a worker's connections closing until its tasks are delivered again.",
+			value:   duration(time.Second, 1, func(s *Settings) *time.Duration { return &s.CeleryGrace }),
+		},
+		{
+			Name: "celery-ceiling", Default: "86400", Mutable: true,
+			Summary: "Seconds for which a connected worker's task is kept from other workers' sweeps.",
+			value:   duration(time.Second, 0, func(s *Settings) *time.Duration { return &s.CeleryCeiling }),
+		},
+		{
+			Name: "celery-slack", Default: "60", Mutable: true,
+			Summary: "Seconds after becoming ready by which a task with no process_by header should be processed.",
+			value:   duration(time.Second, 0, func(s *Settings) *time.Duration { return &s.CelerySlack }),
+		},
+		{
+			Name: "celery-max-deliveries", Default: "20", Mutable: true,
+			Summary: "Deliveries after which a task that comes back becomes a dead letter. 0 is no limit.",
+			value:   integer(0, 1<<30, func(s *Settings) *int { return &s.CeleryMaxDeliveries }),
+		},
+		{
+			Name: "celery-reply-ttl", Default: "300", Mutable: true,
+			Summary: "Seconds after which a list of control replies that nobody has emptied expires.",
+			value:   duration(time.Second, 1, func(s *Settings) *time.Duration { return &s.CeleryReplyTTL }),
+		},
+	}},
 	{"Persistence", []*Setting{
 		{
 			Name: "dir", Default: "./skipq-data",

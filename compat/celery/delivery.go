@@ -1,0 +1,216 @@
+package celery
+
+import (
+	"encoding/binary"
+	"time"
+
+	"skipq/internal/dialect"
+	"skipq/internal/store"
+)
+
+// deliveriesKey names the agenda of deliveries. No command can reach it.
+var deliveriesKey = []byte("celery")
+
+// checkInterval is how often a delivery is looked at while nothing happens to
+// it. That is only a backstop: a connection that closes brings the check forward.
+const checkInterval = time.Minute
+
+// A delivery is two records in the agenda. The one under "m" and the tag is the
+// message, written once. The one under "r" and the tag appears when the
+// consumer has recorded the message, and says where.
+func messageID(tag string) []byte { return append([]byte{'m'}, tag...) }
+func recordID(tag string) []byte  { return append([]byte{'r'}, tag...) }
+
+// never is the time of a record that needs no alarm of its own.
+const never = 1 << 52
+
+// delivery is a message that a consumer has taken from the list key.
+type delivery struct {
+	message
+	key []byte
+}
+
+// encode gives the deliveries, little-endian, and then key and message as a pair.
+func (d delivery) encode() []byte {
+	record := make([]byte, 0, 8+len(d.key)+len(d.bytes))
+	return appendPair(binary.LittleEndian.AppendUint32(record, d.deliveries), d.key, d.bytes)
+}
+
+func decodeDelivery(record string) (d delivery) {
+	key, bytes := cutPair(record[4:])
+	return delivery{message{deliveriesIn(record), []byte(bytes)}, []byte(key)}
+}
+
+func deliveriesIn(record string) uint32 { return binary.LittleEndian.Uint32([]byte(record[:4])) }
+
+// A pair is the first's length in 4 bytes, little-endian, and then both.
+func appendPair(to, first, second []byte) []byte {
+	return append(append(binary.LittleEndian.AppendUint32(to, uint32(len(first))), first...), second...)
+}
+
+func cutPair(pair string) (first, second string) {
+	end := 4 + binary.LittleEndian.Uint32([]byte(pair[:4]))
+	return pair[4:end], pair[end:]
+}
+
+// Keys implements dialect.Dialect.
+func (m *mode) Keys() store.KeySet { return m.store.KeySet(deliveriesKey) }
+
+// Take implements dialect.Dialect.
+func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte) string {
+	rank, ranked := list.BackRank()
+	element := list.Pop(store.Back)
+	if !ranked {
+		return element
+	}
+	e := open(element)
+	if e.kind != taskMessage {
+		return element
+	}
+	agenda, id := db.Agenda(store.Deliveries, deliveriesKey), messageID(e.tag)
+	agenda.Remove(recordID(e.tag)) // of another copy, whose place this one takes
+	if m.owners.take(taskKey{db.Number(), e.tag}, by, db.Tx().Now(), m.store.Tenure()) {
+		d := delivery{message{rank.Deliveries + 1, []byte(element)}, key}
+		agenda.Put(id, d.encode(), after(db, m.settings.Get().CeleryGrace))
+	} else {
+		agenda.Remove(id)
+	}
+	return element
+}
+
+// Polls implements dialect.Dialect. kombu records a message before it polls
+// again, so a consumer that has not is one that never does, and owes nothing.
+func (m *mode) Polls(db store.DB, from dialect.Client) {
+	if task, ok := m.owners.excuse(from); ok {
+		agenda := db.Tx().DB(task.db).Agenda(store.Deliveries, deliveriesKey)
+		agenda.Remove(messageID(task.tag))
+	}
+}
+
+// Scored implements dialect.Dialect.
+func (m *mode) Scored(from dialect.Client, key, member []byte) {
+	if len(member) <= longestName {
+		m.owners.noteIndex(from, key, member)
+	}
+}
+
+// Stored implements dialect.Dialect.
+func (m *mode) Stored(db store.DB, from dialect.Client, key, field []byte) {
+	if len(field) > longestName {
+		return
+	}
+	tag := string(field)
+	index, scored := m.owners.record(taskKey{db.Number(), tag}, from)
+	agenda, id := db.Agenda(store.Deliveries, deliveriesKey), messageID(tag)
+	if _, delivered := agenda.Get(id); delivered && scored {
+		agenda.Put(recordID(tag), appendPair(nil, key, index), never)
+	}
+}
+
+// Erased implements dialect.Dialect. It is an acknowledgement, or the first
+// half of a restore, whose push then inherits the count of deliveries.
+func (m *mode) Erased(db store.DB, from dialect.Client, key, field []byte) {
+	agenda := db.Agenda(store.Deliveries, deliveriesKey)
+	if agenda.Len() == 0 || len(field) > longestName {
+		return
+	}
+	tag := string(field)
+	place, recorded := agenda.Get(recordID(tag))
+	if !recorded {
+		return
+	}
+	if hash, _ := cutPair(place); hash == string(key) {
+		record, _ := agenda.Get(messageID(tag))
+		m.owners.noteErased(from, tag, deliveriesIn(record))
+		m.end(db, &agenda, tag)
+	}
+}
+
+func (m *mode) end(db store.DB, agenda *store.Agenda, tag string) {
+	agenda.Remove(messageID(tag))
+	agenda.Remove(recordID(tag))
+	m.owners.forget(taskKey{db.Number(), tag})
+}
+
+// Screen implements dialect.Dialect. It keeps the tasks of connected workers
+// from the sweep that would restore them.
+func (m *mode) Screen(db store.DB, key []byte) func(member []byte) bool {
+	if !m.owners.isIndex(key) {
+		return nil
+	}
+	since := after(db, -m.settings.Get().CeleryCeiling)
+	return func(tag []byte) bool {
+		o, known := m.owners.of(taskKey{db.Number(), string(tag)}, m.store.Tenure())
+		return known && o.takenAt > since
+	}
+}
+
+// Closed implements dialect.Dialect.
+func (m *mode) Closed(client dialect.Client) {
+	orphans := m.owners.close(client)
+	if len(orphans) == 0 {
+		return
+	}
+	m.chores.add(func(tx *store.Tx) {
+		for _, task := range orphans {
+			agenda, id := tx.DB(task.db).Agenda(store.Deliveries, deliveriesKey), messageID(task.tag)
+			if _, delivered := agenda.Get(id); delivered {
+				agenda.Reschedule(id, tx.Now())
+			} else {
+				m.owners.forget(task)
+			}
+		}
+	})
+}
+
+// check is the alarm of a delivery. It puts the message back if its consumer
+// has gone, and otherwise sets when to look again.
+func (m *mode) check(db store.DB, _ []byte, agenda *store.Agenda, id []byte) {
+	tag, settings := string(id[1:]), m.settings.Get()
+	task := taskKey{db.Number(), tag}
+	record, _ := agenda.Get(messageID(tag))
+	place, recorded := agenda.Get(recordID(tag))
+	o, known := m.owners.of(task, m.store.Tenure())
+
+	var again int64
+	switch {
+	case recorded && !(settings.Celery && stillRecorded(db, place, tag)):
+		m.end(db, agenda, tag) // the workers' own bookkeeping has it, or has dropped it
+		return
+	case known && o.connected(), recorded && !known:
+		again = after(db, checkInterval)
+	case recorded:
+		again = m.owners.orphanedSince(task, db.Tx().Now()) + settings.CeleryGrace.Milliseconds()
+	}
+	if again <= db.Tx().Now() {
+		d := decodeDelivery(record)
+		if m.admit(db, d.key, store.Back, d.message) == nil {
+			m.log.Info().Str("tag", tag).Bytes("list", d.key).Msg("took back a task from a consumer that has gone")
+			if recorded {
+				unrecord(db, place, tag)
+			}
+			m.end(db, agenda, tag)
+			return
+		}
+		again = after(db, blockedRetry)
+	}
+	agenda.Reschedule(id, again)
+}
+
+func stillRecorded(db store.DB, place, tag string) bool {
+	key, _ := cutPair(place)
+	hash, _ := db.Hash([]byte(key)) // another kind of value has no fields
+	_, ok := hash.Get([]byte(tag))
+	return ok
+}
+
+// unrecord does what the consumer would have done to restore the message.
+func unrecord(db store.DB, place, tag string) {
+	hashKey, indexKey := cutPair(place)
+	if hash, err := db.Hash([]byte(hashKey)); err == nil {
+		hash.Delete([]byte(tag))
+	}
+	if index, err := db.SortedSet([]byte(indexKey)); err == nil {
+		index.Remove([]byte(tag))
+	}
+}

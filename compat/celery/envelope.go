@@ -1,0 +1,153 @@
+package celery
+
+import (
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/tidwall/gjson"
+)
+
+// envelope is what the broker reads of a kombu message. It never looks inside
+// a task's body.
+type envelope struct {
+	kind envelopeKind
+	// tag is made by the producer, and survives redelivery.
+	tag        string
+	id, name   string
+	routingKey string
+	priority   int
+	// eta and processBy are in Unix milliseconds, and 0 if absent or unreadable.
+	eta, processBy int64
+}
+
+type envelopeKind uint8
+
+const (
+	otherValue envelopeKind = iota
+	taskMessage
+	controlReply
+)
+
+const (
+	priorities = 10
+	// longestName bounds the tags and ids that are trusted to be what they seem.
+	longestName = 256
+)
+
+// open reads value as an envelope. Its strings point into value.
+func open(value string) (e envelope) {
+	if len(value) < 2 || value[0] != '{' || value[len(value)-1] != '}' {
+		return e
+	}
+	var hasBody bool
+	var headers, properties gjson.Result
+	gjson.Parse(value).ForEach(func(key, field gjson.Result) bool {
+		switch key.Str {
+		case "body":
+			hasBody = field.Type == gjson.String
+		case "headers":
+			headers = field
+		case "properties":
+			properties = field
+		}
+		return true
+	})
+	if !hasBody || !headers.IsObject() || !properties.IsObject() {
+		return e
+	}
+	hasTicket, hasReplyTo := e.readHeaders(headers), e.readProperties(properties)
+	switch {
+	case e.tag == "" || len(e.tag) > longestName || len(e.id) > longestName:
+		return envelope{}
+	case hasTicket && e.name == "":
+		e.kind = controlReply
+	case e.name != "" || hasReplyTo && e.id != "": // protocol 1 has no headers
+		e.kind = taskMessage
+	}
+	return e
+}
+
+func (e *envelope) readHeaders(headers gjson.Result) (hasTicket bool) {
+	headers.ForEach(func(key, field gjson.Result) bool {
+		switch key.Str {
+		case "task":
+			e.name = field.Str
+		case "id":
+			e.id = field.Str
+		case "ticket":
+			hasTicket = field.Type == gjson.String
+		case "eta":
+			// Without a zone it is in the worker's, which only the worker knows.
+			e.eta = parseTime(field.Str, zonedLayouts)
+		case "process_by":
+			e.processBy = parseDeadline(field)
+		}
+		return true
+	})
+	return hasTicket
+}
+
+func (e *envelope) readProperties(properties gjson.Result) (hasReplyTo bool) {
+	properties.ForEach(func(key, field gjson.Result) bool {
+		switch key.Str {
+		case "delivery_tag":
+			e.tag = field.Str
+		case "correlation_id":
+			if e.id == "" {
+				e.id = field.Str
+			}
+		case "reply_to":
+			hasReplyTo = field.Type == gjson.String
+		case "priority":
+			if p := field.Float(); p > 0 {
+				e.priority = int(min(p, priorities-1))
+			}
+		case "delivery_info":
+			e.routingKey = field.Get("routing_key").Str
+		}
+		return true
+	})
+	return hasReplyTo
+}
+
+var (
+	zonedLayouts = []string{time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05Z0700", "2006-01-02T15:04Z07:00"}
+	// anyLayouts reads a time with no zone as UTC.
+	anyLayouts = append([]string{"2006-01-02T15:04:05", time.DateTime, "2006-01-02T15:04", time.DateOnly}, zonedLayouts...)
+)
+
+// latestTime, in the year 2527, is the last millisecond that a rank can hold.
+const latestTime = 1<<44 - 1
+
+// parseTime rounds up, so that nothing is released early.
+func parseTime(text string, layouts []string) int64 {
+	if text == "" {
+		return 0
+	}
+	for _, layout := range layouts {
+		if t, err := time.Parse(layout, text); err == nil {
+			return min(max(t.Add(time.Millisecond-1).UnixMilli(), 1), latestTime)
+		}
+	}
+	return 0
+}
+
+// parseDeadline reads Unix seconds or ISO 8601. kombu wraps a datetime in an object.
+func parseDeadline(field gjson.Result) int64 {
+	if field.IsObject() {
+		field = field.Get("__value__")
+	}
+	seconds, err := strconv.ParseFloat(field.String(), 64)
+	if err != nil || math.IsNaN(seconds) {
+		return parseTime(field.Str, anyLayouts)
+	}
+	return int64(min(max(seconds*1000, 1), latestTime))
+}
+
+// Task returns the name and id of the task whose message is value. It reports
+// false for any other value. The name is empty under task protocol 1.
+func Task(value string) (name, id string, ok bool) {
+	e := open(value)
+	return e.name, e.id, e.kind == taskMessage
+}

@@ -1,0 +1,151 @@
+package celery
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"skipq/internal/backlog"
+	"skipq/internal/store"
+)
+
+// defaultSeparator stands between a queue's name and a priority step unless the
+// client is set otherwise.
+const defaultSeparator = "\x06\x16"
+
+// cutStep splits the key of a priority list into its queue's name and the
+// separator. A separator other than the default takes a message to tell: it is
+// what lies between the routing key and the last digit.
+func cutStep(key string, e *envelope) (name, separator string) {
+	const longestSeparator = 8
+	last := len(key) - 1
+	if last < 0 || key[last] < '1' || key[last] > '9' {
+		return key, ""
+	}
+	if name, ok := strings.CutSuffix(key[:last], defaultSeparator); ok {
+		return name, defaultSeparator
+	}
+	at := strings.LastIndex(key[:last], e.routingKey)
+	end := at + len(e.routingKey)
+	if at < 0 || end == last || last-end > longestSeparator ||
+		e.priority < int(key[last]-'0') || strings.HasSuffix(key, e.routingKey) {
+		return key, ""
+	}
+	return key[:end], key[end:last]
+}
+
+func queueName(key string, e *envelope) string {
+	name, _ := cutStep(key, e)
+	return name
+}
+
+// separators remembers the separators that clients use, and for which queues,
+// since an empty list has no message to tell by.
+type separators struct {
+	mu      sync.Mutex
+	byQueue map[string]string
+}
+
+func (s *separators) learn(key string, e *envelope) {
+	const mostQueues = 4096
+	name, separator := cutStep(key, e)
+	if separator == "" || separator == defaultSeparator {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.byQueue == nil {
+		s.byQueue = map[string]string{}
+	}
+	if len(s.byQueue) < mostQueues {
+		s.byQueue[name] = separator
+	}
+}
+
+func (s *separators) of(name string) string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.byQueue[name]
+}
+
+// queueOf names the queue of a key by the separators learnt so far.
+func (s *separators) queueOf(key string) string {
+	if name := queueName(key, &envelope{}); name != key {
+		return name
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if last := len(key) - 1; len(s.byQueue) > 0 && last > 0 && key[last] >= '1' && key[last] <= '9' {
+		for end := last - 1; end > 0 && last-end <= 8; end-- {
+			if s.byQueue[key[:end]] == key[end:last] {
+				return key[:end]
+			}
+		}
+	}
+	return key
+}
+
+// sample opens a message of the list key, ready or held, if it has any.
+func sample(db store.DB, key string) envelope {
+	if list, _ := db.List([]byte(key)); list.Exists() {
+		return open(list.Peek(store.Back))
+	}
+	held := db.Agenda(store.Held, []byte(key))
+	for _, record := range held.All() {
+		return open(record[4:])
+	}
+	return envelope{}
+}
+
+// QueueOf implements backlog.Grouping.
+func (m *mode) QueueOf(db store.DB, key string) string {
+	e := sample(db, key)
+	if e.kind == controlReply || strings.Contains(key, ".reply.celery.pidbox") ||
+		strings.HasSuffix(key, "unacked_index") || m.owners.isIndex([]byte(key)) {
+		return ""
+	}
+	m.separators.learn(key, &e)
+	return m.separators.queueOf(key)
+}
+
+// Parts implements backlog.Grouping. Celery's manual suggests the colon.
+func (m *mode) Parts(name string) []string {
+	keys := []string{name}
+	for _, separator := range slices.Compact([]string{defaultSeparator, ":", m.separators.of(name)}) {
+		for step := 1; separator != "" && step < priorities; step++ {
+			keys = append(keys, name+separator+strconv.Itoa(step))
+		}
+	}
+	return keys
+}
+
+// Completer implements backlog.Grouping.
+func (m *mode) Completer(db store.DB, hold store.Hold) (func(*backlog.Queue), error) {
+	inFlight := map[string]int{}
+	err := hold(m.Keys(), func() {
+		agenda := db.Agenda(store.Deliveries, deliveriesKey)
+		for id, record := range agenda.All() {
+			if id[0] == 'm' {
+				key, _ := cutPair(record[4:])
+				inFlight[m.separators.queueOf(key)]++
+			}
+		}
+	})
+	return func(q *backlog.Queue) {
+		if q.Type != "" && q.Type != store.KindList.String() {
+			return
+		}
+		dead, _ := db.List([]byte(q.Name + store.DeadSuffix))
+		hasDead := dead.Exists() && open(dead.Peek(store.Back)).kind == taskMessage
+		isCelery := hasDead || inFlight[q.Name] > 0
+		for _, key := range q.Keys {
+			list, _ := db.List([]byte(key))
+			q.Late += late(db, &list)
+			isCelery = isCelery || key != q.Name || sample(db, key).kind == taskMessage
+		}
+		if isCelery {
+			q.Type, q.InFlight, q.Dead = "celery", inFlight[q.Name], dead.Len()
+		}
+	}, err
+}

@@ -1,0 +1,98 @@
+package celery
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/binary"
+	"regexp"
+	"strconv"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"skipq/internal/store"
+)
+
+const (
+	// blockedRetry is how long a task waits before it tries again to enter a
+	// key that holds another kind of value.
+	blockedRetry = time.Second
+	// revokeLead is the head start that a revoke gets over the task it names.
+	revokeLead = 250 * time.Millisecond
+)
+
+// A held record is the deliveries, little-endian, and then the message. Its id
+// is the task's, so that a revoke finds it; further copies add a NUL and a number.
+
+func hold(db store.DB, key []byte, e *envelope, msg message, until int64) {
+	held, id := db.Agenda(store.Held, key), []byte(e.id)
+	for n := held.Len(); ; n++ {
+		if _, taken := held.Get(id); !taken {
+			break
+		}
+		id = strconv.AppendInt(append(id[:len(e.id)], 0), int64(n), 10)
+	}
+	record := binary.LittleEndian.AppendUint32(make([]byte, 0, 4+len(msg.bytes)), msg.deliveries)
+	held.Put(id, append(record, msg.bytes...), until)
+}
+
+func heldMessage(record string) message {
+	raw := []byte(record)
+	return message{binary.LittleEndian.Uint32(raw), raw[4:]}
+}
+
+// release is the alarm of a held task.
+func (m *mode) release(db store.DB, key []byte, held *store.Agenda, id []byte) {
+	record, _ := held.Get(id)
+	if m.admit(db, key, store.Front, heldMessage(record)) != nil {
+		held.Reschedule(id, after(db, blockedRetry))
+		return
+	}
+	held.Remove(id)
+}
+
+// Published implements dialect.Dialect. A revoke releases the held tasks that
+// it names: workers forget a revoke in time, and only a worker that meets the
+// task discards it and records its state.
+func (m *mode) Published(db int, channel, message []byte) {
+	if !bytes.HasSuffix(channel, []byte(".pidbox")) {
+		return
+	}
+	ids := revoked(message)
+	if len(ids) == 0 {
+		return
+	}
+	m.chores.add(func(tx *store.Tx) {
+		db := tx.DB(db)
+		soon := after(db, revokeLead)
+		for _, key := range db.AgendaKeys(store.Held) {
+			held := db.Agenda(store.Held, []byte(key))
+			for _, id := range ids {
+				if until, ok := held.Time(id); ok && until > soon {
+					held.Reschedule(id, soon)
+				}
+			}
+		}
+	})
+}
+
+var uuids = regexp.MustCompile(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}`)
+
+// revoked returns the ids of the tasks that a control message revokes.
+func revoked(control []byte) (ids [][]byte) {
+	body, err := base64.StdEncoding.DecodeString(gjson.GetBytes(control, "body").Str)
+	if err != nil || !bytes.Contains(body, []byte("revoke")) {
+		return nil
+	}
+	if gjson.GetBytes(control, "content-type").Str != "application/json" {
+		// Every other serializer leaves text as it is. A wrong guess only makes
+		// a worker hold the task, as it would on Redis.
+		return uuids.FindAll(body, -1)
+	}
+	if gjson.GetBytes(body, "method").Str == "revoke" {
+		for _, id := range gjson.GetBytes(body, "arguments.task_id").Array() {
+			ids = append(ids, []byte(id.Str))
+		}
+	}
+	return ids
+}

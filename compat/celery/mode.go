@@ -1,0 +1,120 @@
+// Package celery makes the lists of a Celery deployment behave like a broker
+// that was built for it, with no change to the client. docs/celery.md says what
+// changes for users.
+//
+// # Where a task is
+//
+// A task's message is always in exactly one of four places, and moves between
+// them in one span of the store:
+//
+//   - held, in its list's Held agenda, until its eta (held.go);
+//   - ready, in its list, which is ranked by urgency (ready.go);
+//   - delivered, in the Deliveries agenda, from BRPOP until the worker
+//     acknowledges it or it is put back (delivery.go);
+//   - dead, in a plain list.
+//
+// All of that is stored. Only who has a delivered message is not (owners.go):
+// connections do not outlive the process, and without them the workers' own
+// visibility timeout applies as it does on Redis.
+//
+// # Locks
+//
+// Every delivery of a database is under one key, whose shard each command that
+// could touch one holds. kombu's single hash of unacknowledged messages puts
+// those commands in single file anyway. owners.mu is a leaf.
+package celery
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"skipq/internal/backlog"
+	"skipq/internal/config"
+	"skipq/internal/dialect"
+	"skipq/internal/store"
+)
+
+// mode is Celery mode. With the setting off it only finishes what an earlier
+// run left, and groups lists into queues.
+type mode struct {
+	store    *store.Store
+	settings *config.Live
+	log      zerolog.Logger
+
+	owners     owners
+	separators separators
+	chores     chores
+}
+
+// Plugs are the ways in which the server uses this package.
+type Plugs struct {
+	// Dialect is nil unless the celery setting is on.
+	Dialect  dialect.Dialect
+	Grouping backlog.Grouping
+	// Run does the background work until ctx ends.
+	Run func(ctx context.Context)
+}
+
+// Install sets the alarms of s, which must have no data yet.
+func Install(s *store.Store, settings *config.Live, log zerolog.Logger) Plugs {
+	m := &mode{store: s, settings: settings, log: log, owners: newOwners()}
+	m.chores.wake = make(chan struct{}, 1)
+	on := settings.Get().Celery
+	s.SetAlarm(store.Held, store.Alarm{Ring: m.release, AtOnce: !on})
+	s.SetAlarm(store.Deliveries, store.Alarm{Ring: m.check, AtOnce: !on})
+	plugs := Plugs{Grouping: m, Run: m.run}
+	if on {
+		plugs.Dialect = m
+	}
+	return plugs
+}
+
+// chores are changes that need every key, asked for by callers that may hold
+// some or must not wait.
+type chores struct {
+	mu      sync.Mutex
+	pending []func(*store.Tx)
+	wake    chan struct{}
+}
+
+func (c *chores) add(chore func(*store.Tx)) {
+	c.mu.Lock()
+	c.pending = append(c.pending, chore)
+	c.mu.Unlock()
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (c *chores) take() []func(*store.Tx) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	pending := c.pending
+	c.pending = nil
+	return pending
+}
+
+func (m *mode) run(ctx context.Context) {
+	tx := m.store.NewTx()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-m.chores.wake:
+		}
+		for _, chore := range m.chores.take() {
+			tx.LockWhenFree(store.AllKeys)
+			if ctx.Err() == nil && !m.store.Passive() {
+				chore(tx)
+			}
+			tx.Unlock()
+		}
+	}
+}
+
+// after returns the Unix millisecond that is d from the span's time.
+func after(db store.DB, d time.Duration) int64 { return db.Tx().Now() + d.Milliseconds() }
