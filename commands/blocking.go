@@ -32,14 +32,15 @@ func (c *call) timeoutArg(i int) (time.Duration, error) {
 	return 0, replyError("ERR timeout is out of range")
 }
 
+// sees is false for the keys that a call which serves a waiter does not hold.
+// They have nothing for it, or are about to be offered to it by their holder.
+func (c *call) sees(key []byte) bool { return c.origin != fromWaiter || c.db.Holds(key) }
+
 // firstFed returns the leftmost of keys that has a value, which must be of the
 // given kind, and reports whether there is one.
-//
-// A call that serves a waiter holds only some of its keys. The others are
-// empty, or about to be offered to it by whoever holds them.
 func (c *call) firstFed(keys [][]byte, kind store.Kind) ([]byte, bool, error) {
 	for _, key := range keys {
-		if c.origin == fromWaiter && !c.db.Holds(key) {
+		if !c.sees(key) {
 			continue
 		}
 		switch c.db.Kind(key) {
@@ -67,6 +68,7 @@ func (c *call) block(wait store.Wait) error {
 		w := &waiter{call: *c, conn: c.session.conn, muted: c.session.muted}
 		w.call.args, w.call.reply, w.call.origin = w.copies.keep(c.args), &w.reply, fromWaiter
 		w.reply.SetProtocol(c.reply.Protocol())
+		wait.Reach |= c.engine.dialectKeys(c.cmd)
 		w.place = c.db.Block(w, wait)
 		c.session.waiter.Store(w)
 	}
@@ -104,6 +106,8 @@ func (w *waiter) TimedOut() {
 	w.Served()
 }
 
+const errBadCount replyError = "ERR count should be greater than 0"
+
 // multiPop is the arguments that ZMPOP, LMPOP and their blocking forms share.
 type multiPop struct {
 	keys [][]byte
@@ -131,7 +135,7 @@ func (c *call) multiPopArgs(first, second string) (multiPop, error) {
 		if p.count != 0 || !c.is(i, "count") || i+1 == len(c.args) {
 			return p, errSyntax
 		}
-		if p.count, err = c.intArgFrom(i+1, 1, replyError("ERR count should be greater than 0")); err != nil {
+		if p.count, err = c.intArgFrom(i+1, 1, errBadCount); err != nil {
 			return p, err
 		}
 	}

@@ -39,7 +39,9 @@ func (c *call) invoke() error {
 	}
 	start := c.reply.Len()
 	err := c.cmd.run(c)
-	if err != nil && err != errBlocked {
+	if err == nil {
+		c.tellDialect()
+	} else if err != errBlocked {
 		c.reply.Truncate(start)
 		c.reply.Error(errorText(err))
 	}
@@ -64,6 +66,18 @@ func (c *call) oneIf(b bool) error {
 		return c.int(1)
 	}
 	return c.int(0)
+}
+
+// textField and intField write one pair of a map.
+
+func (c *call) textField(name, value string) {
+	c.reply.BulkString(name)
+	c.reply.BulkString(value)
+}
+
+func (c *call) intField(name string, value int) {
+	c.reply.BulkString(name)
+	c.reply.Int(int64(value))
 }
 
 // is reports whether argument i is word, which is in lower case, in any case.

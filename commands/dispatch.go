@@ -119,7 +119,7 @@ func (s *session) execute(c *call) error {
 	if c.cmd.parallel != nil && c.cmd.parallel(c) {
 		return nil
 	}
-	if err := s.tx.Lock(c.cmd.keySet(s.engine.store, c.args)); err != nil {
+	if err := s.tx.Lock(s.engine.keysFor(c.cmd, c.args)); err != nil {
 		c.reply.Error(errorText(err))
 		return err
 	}

@@ -12,7 +12,10 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"skipq/internal/backlog"
 	"skipq/internal/config"
+	"skipq/internal/dialect"
+	"skipq/internal/lease"
 	"skipq/internal/pubsub"
 	"skipq/internal/script"
 	"skipq/internal/store"
@@ -28,6 +31,9 @@ type Options struct {
 	Store    *store.Store
 	Settings *config.Live
 	Log      zerolog.Logger
+	// Dialect and Grouping may be nil.
+	Dialect  dialect.Dialect
+	Grouping backlog.Grouping
 	// Version is skipq's own version.
 	Version string
 	// Traffic returns the bytes received and sent so far, for INFO.
@@ -45,6 +51,8 @@ type Engine struct {
 	version  string
 	hub      pubsub.Hub
 	stats    stats
+	dialect  *dialectSeam // nil if there is none
+	grouping backlog.Grouping
 
 	scripts    *script.Engine
 	scriptHost scriptHost
@@ -68,7 +76,7 @@ type Engine struct {
 	lastID   int64
 }
 
-// New returns an Engine with no connections.
+// New returns an Engine with no connections. The store must have no data yet.
 func New(o Options) *Engine {
 	e := &Engine{
 		store:    o.Store,
@@ -83,6 +91,10 @@ func New(o Options) *Engine {
 		sections: infoSections(),
 		vitals:   newVitals(),
 	}
+	if e.dialect, e.grouping = newDialectSeam(o.Dialect), o.Grouping; e.grouping == nil {
+		e.grouping = backlog.Ungrouped{}
+	}
+	lease.Install(e.store)
 	e.watchMemoryLimit()
 	e.openDoor()
 	return e

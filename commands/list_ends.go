@@ -15,7 +15,7 @@ func pushTo(end store.End, create bool) func(*call) error {
 		}
 		if create || list.Exists() {
 			for _, element := range c.args[2:] {
-				list.Push(end, element)
+				c.pushElement(&list, end, element)
 			}
 		}
 		return c.int(list.Len())
@@ -62,6 +62,7 @@ func (c *call) popElements(list *store.List, end store.End, count int) error {
 // BLPOP or BRPOP key [key ...] timeout
 func blockingPopFrom(end store.End) func(*call) error {
 	return func(c *call) error {
+		c.beginPoll(end)
 		key, found, err := c.blockingPopKey(store.KindList)
 		if !found {
 			return err
@@ -72,7 +73,7 @@ func blockingPopFrom(end store.End) func(*call) error {
 		}
 		c.reply.Array(2)
 		c.reply.Bulk(key)
-		return c.bulkString(list.Pop(end))
+		return c.bulkString(c.takeElement(&list, key, end))
 	}
 }
 

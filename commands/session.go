@@ -68,6 +68,7 @@ func (s *session) Closed() {
 	if w := s.waiter.Load(); w != nil {
 		w.place.Cancel()
 	}
+	s.leaveDialect()
 	s.watch.Reset()
 	s.stopListening()
 	s.engine.forget(s)

@@ -1,6 +1,7 @@
 package commands
 
 import (
+	"bytes"
 	"math"
 
 	"skipq/internal/store"
@@ -85,10 +86,14 @@ func (c *call) addMembers(o addOptions) error {
 	if err != nil {
 		return err
 	}
+	policy := c.db.Policy(c.args[1])
+	if err := c.checkRoom(&set, o, policy); err != nil {
+		return err
+	}
 	counted := 0
 	for i := o.first; i < len(c.args); i += 2 {
 		score, _ := resp.ParseFloat(c.args[i])
-		score, outcome, err := addMember(&set, c.args[i+1], score, o)
+		score, outcome, err := c.addMember(&set, c.args[i+1], score, o, policy)
 		if err != nil {
 			return err
 		}
@@ -104,7 +109,7 @@ func (c *call) addMembers(o addOptions) error {
 }
 
 // addMember returns the score that member has afterwards, and what became of it.
-func addMember(set *store.SortedSet, member []byte, score float64, o addOptions) (float64, zset.Outcome, error) {
+func (c *call) addMember(set *store.SortedSet, member []byte, score float64, o addOptions, p *store.Policy) (float64, zset.Outcome, error) {
 	e, exists := set.Get(member)
 	if exists && o.only.NX || !exists && o.only.XX {
 		return 0, zset.Refused, nil
@@ -125,7 +130,13 @@ func addMember(set *store.SortedSet, member []byte, score float64, o addOptions)
 		outcome = zset.Updated
 	}
 	e.Member, e.Score = member, storedScore(set, score)
+	e.Arrival = c.db.Arrival(p)
 	set.Put(e)
+	if !exists && p.DropLeastUrgent && set.Len() > p.MaxLen {
+		if dropped, _ := set.Pop(highest); bytes.Equal(dropped.Member, member) {
+			outcome = zset.Refused
+		}
+	}
 	return score, outcome, nil
 }
 

@@ -225,12 +225,16 @@ func zcombine(op combiner) func(*call) error {
 		if c.cmd.has(write) {
 			return c.storeMembers(c.args[1], entries)
 		}
-		shape := c.shape(comb.withScores)
-		shape.open(c.reply, len(entries))
-		for _, e := range entries {
-			shape.write(c.reply, e)
-		}
+		c.writeEntries(entries, comb.withScores)
 		return nil
+	}
+}
+
+func (c *call) writeEntries(entries []zset.Entry, withScores bool) {
+	shape := c.shape(withScores)
+	shape.open(c.reply, len(entries))
+	for _, e := range entries {
+		shape.write(c.reply, e)
 	}
 }
 

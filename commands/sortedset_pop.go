@@ -71,6 +71,10 @@ func (c *call) writePopped(set *store.SortedSet, end bool, count int, shape entr
 		e, _ := set.Pop(end)
 		shape.write(c.reply, e)
 	}
+	c.countExactPops(count)
+}
+
+func (c *call) countExactPops(count int) {
 	if c.origin == fromWaiter {
 		c.engine.stats.exactPops.Add(uint64(count))
 	} else {

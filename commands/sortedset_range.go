@@ -191,6 +191,9 @@ func zrange(preset rangeQuery) func(*call) error {
 		if err != nil {
 			return err
 		}
+		if c.screenedRange(q, &set) {
+			return nil
+		}
 		shape := c.shape(q.withScores)
 		shape.open(c.reply, stop-start)
 		for e := range set.Range(start, stop, q.reverse) {

@@ -13,6 +13,7 @@ import (
 func families() []family {
 	return []family{
 		{"sorted-set", sortedSetCommands()},
+		{"queue", queueCommands()},
 		{"list", listCommands()},
 		{"hash", hashCommands()},
 		{"set", setCommands()},

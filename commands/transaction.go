@@ -46,7 +46,7 @@ func (s *session) enqueue(cmd *command, args [][]byte) {
 	if !t.doomed {
 		t.queued = append(t.queued, queuedCommand{cmd, t.copies.keep(args)})
 		t.flags |= cmd.flags
-		t.keys |= cmd.keySet(s.engine.store, args)
+		t.keys |= s.engine.keysFor(cmd, args)
 	}
 	s.conn.Out().Status("QUEUED")
 }

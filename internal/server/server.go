@@ -13,6 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"skipq/commands"
+	"skipq/compat/celery"
 	"skipq/internal/config"
 	"skipq/internal/store"
 	"skipq/resp"
@@ -32,6 +33,7 @@ type server struct {
 	engine      *commands.Engine
 	wire        *resp.Server
 	persistence *persistence
+	celery      celery.Plugs
 	// stop begins the shutdown. A cause other than nil becomes Run's error.
 	stop context.CancelCauseFunc
 	// shutdownMode is the commands.ShutdownMode that SHUTDOWN asked for.
@@ -51,6 +53,7 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	}
 	var tasks sync.WaitGroup
 	tasks.Go(func() { s.engine.Run(running) })
+	tasks.Go(func() { s.celery.Run(running) })
 	err = s.load(running, func() {
 		for _, l := range listeners {
 			tasks.Go(func() { s.serve(l) })
@@ -82,7 +85,9 @@ func newServer(settings *config.Settings, log zerolog.Logger, stop context.Cance
 	s.store.SetSprayWidth(settings.SprayWidth)
 	s.settings.OnChange(func(now *config.Settings) { s.store.SetSprayWidth(now.SprayWidth) })
 	s.settings.OnChange(func(now *config.Settings) { zerolog.SetGlobalLevel(now.Level()) })
+	s.celery = celery.Install(s.store, s.settings, log)
 	s.engine = commands.New(commands.Options{
+		Dialect: s.celery.Dialect, Grouping: s.celery.Grouping,
 		Store: s.store, Settings: s.settings, Log: log, Version: Version,
 		Traffic:  func() (in, out int64) { return s.wire.Traffic() },
 		Shutdown: s.shutdown,
