@@ -137,6 +137,9 @@ func (s *Server) admit(socket net.Conn) {
 func (s *Server) forget(c *Conn) {
 	s.mu.Lock()
 	delete(s.conns, c)
+	if c.forgotten != nil {
+		close(c.forgotten)
+	}
 	s.mu.Unlock()
 	s.open.Done()
 }
