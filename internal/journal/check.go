@@ -38,9 +38,9 @@ func (d directory) inspect(read func(names []string) error) error {
 	if !hasData(names) {
 		return fmt.Errorf("%s %w", d.name, ErrNoData)
 	}
-	if slices.Contains(names, lockName) {
+	if slices.Contains(names, LockName) {
 		// Any other failure to lock means a read-only copy, which needs no lock.
-		if lock, err := d.fs.Lock(d.path(lockName)); err == nil {
+		if lock, err := d.fs.Lock(d.path(LockName)); err == nil {
 			defer func() { _ = lock.Close() }()
 		} else if errors.Is(err, vfs.ErrLocked) {
 			return err

@@ -14,8 +14,10 @@ import (
 	"skipq/internal/journal/vfs"
 )
 
+// LockName is the file whose lock keeps a data directory to one process.
+const LockName = "skipq.lock"
+
 const (
-	lockName     = "skipq.lock"
 	manifestName = "skipq.manifest"
 	// maxSegments keeps a wild file number from sending a reader after billions of files.
 	maxSegments = 1 << 20

@@ -127,7 +127,7 @@ func Open(opts Options) (*Journal, error) {
 		return nil, fmt.Errorf("create the data directory %s: %w", opts.Dir, err)
 	}
 	var err error
-	if j.lock, err = opts.FS.Lock(j.dir.path(lockName)); err != nil {
+	if j.lock, err = opts.FS.Lock(j.dir.path(LockName)); err != nil {
 		return nil, fmt.Errorf("lock the data directory %s: %w", opts.Dir, err)
 	}
 	return j, nil

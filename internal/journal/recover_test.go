@@ -36,7 +36,7 @@ func sample(t testing.TB) map[string][]byte {
 	}
 	c.commit(t, 3)
 	all := files(t, fs)
-	want := []string{sampleFirst, sampleSnapshot, sampleMiddle, sampleLast, lockName, manifestName}
+	want := []string{sampleFirst, sampleSnapshot, sampleMiddle, sampleLast, LockName, manifestName}
 	if names := slices.Sorted(maps.Keys(all)); !slices.Equal(names, want) {
 		t.Fatalf("the directory holds %q", names)
 	}
