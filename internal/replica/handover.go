@@ -1,0 +1,108 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"skipq/internal/replica/raftlog"
+)
+
+// handOverGrace is how long a leader's clients get to take their last replies.
+const handOverGrace = 500 * time.Millisecond
+
+// HandOver passes the lead to another voter, or with 0 to the one that is furthest
+// on, and returns once that one serves. First the commands that have run are
+// answered and the connections closed, so that no outcome is left in doubt.
+func (n *Node) HandOver(ctx context.Context, to uint16) error {
+	if !n.Serving() {
+		return ErrNotLeader
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, handOverGrace+5*n.opts.ElectionTimeout, errors.New("no other node has started to serve in time"))
+	defer cancel()
+	result := make(chan error, 1)
+	n.chores.put(func(m *machine) error { return m.handOver(to, result) })
+	if err := n.await(ctx, result); err != nil {
+		return err
+	}
+	for {
+		v := n.view.Load()
+		if v.Leader != 0 && v.Leader != v.ID && n.current.Load() == nil {
+			if to != 0 && v.Leader != to {
+				return fmt.Errorf("node %d has become the leader instead", v.Leader)
+			}
+			return nil
+		}
+		select {
+		case <-v.replaced:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// Retire prepares for a shutdown: the node hands over if it leads a group of more
+// than one, and does not stand for election again.
+func (n *Node) Retire(ctx context.Context) error {
+	n.unfit.Add(1)
+	if !n.Serving() || len(n.Status().Members) < 2 {
+		return nil
+	}
+	return n.HandOver(ctx, 0)
+}
+
+// handOver sends its outcome to result, and returns only what stops the Node.
+func (m *machine) handOver(to uint16, result chan<- error) error {
+	t := m.open.Load()
+	var heir raftlog.Identity
+	err := m.ask(func(l *loop) (err error) {
+		if t == nil || l.tenure != t {
+			return ErrNotLeader
+		}
+		heir, err = l.heir(to)
+		return err
+	})
+	if err != nil {
+		result <- err
+		return nil
+	}
+	m.opts.Log.Info().Uint16("to", heir.ID()).Msg("handing over")
+	if err := m.quiesce(handOverGrace); err != nil {
+		return err
+	}
+	if t.commit() == nil {
+		m.calls.put(func(l *loop) {
+			if l.tenure == t {
+				l.transferring = true
+				l.raft.TransferLeader(uint64(heir))
+			}
+		})
+	}
+	select {
+	case <-t.ended:
+		result <- nil
+	case <-time.After(m.opts.ElectionTimeout): // when Raft gives up too
+		m.serve(t)
+		result <- fmt.Errorf("node %d did not take over in time; this node leads on", heir.ID())
+	}
+	return nil
+}
+
+// heir picks the node to hand over to: the one asked for, or with 0 the best.
+func (l *loop) heir(asked uint16) (best raftlog.Identity, err error) {
+	progress := l.progress()
+	for _, seat := range l.roster {
+		able := seat.Voter && seat.ID != l.opts.ID && l.fit(seat.Holder)
+		if able && (asked == 0 || asked == seat.ID) && progress[seat.Holder].Match > progress[best].Match {
+			best = seat.Holder
+		}
+	}
+	switch {
+	case best != 0:
+		return best, nil
+	case asked == 0:
+		return 0, errors.New("no other voter is up")
+	}
+	return 0, fmt.Errorf("node %d is not another voter that is up", asked)
+}

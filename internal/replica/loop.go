@@ -1,0 +1,269 @@
+package replica
+
+import (
+	"encoding/binary"
+	"fmt"
+	"time"
+
+	"go.etcd.io/raft/v3"
+	"go.etcd.io/raft/v3/raftpb"
+
+	"skipq/internal/replica/peer"
+	"skipq/internal/replica/raftlog"
+)
+
+const (
+	electionTicks  = 20
+	heartbeatTicks = 2
+
+	maxMessageBytes  = 1 << 20
+	maxFlyingBytes   = 32 << 20 // to one follower
+	maxFlyingAppends = 1024
+	maxApplyingBytes = 16 << 20
+)
+
+// loop is the state of the goroutine that owns Raft.
+type loop struct {
+	*Node
+	raft      *raft.RawNode
+	writes    *mailbox[*raftpb.Message] // for the writer
+	responses *mailbox[*raftpb.Message] // from the writer and the machine
+	demand    bell
+	ticks     uint64
+
+	last   uint64 // the index of the last entry
+	roster raftlog.Roster
+	// tenure is not nil while Raft leads. The machine may have yet to open it.
+	tenure *tenure
+	// transferring is set while Raft takes no proposals.
+	transferring bool
+
+	neighbours
+	changes changes
+	// announced is the latest leader that has been seen to serve.
+	announced Member
+}
+
+func newLoop(n *Node) *loop {
+	return &loop{
+		Node: n, writes: newMailbox[*raftpb.Message](), responses: newMailbox[*raftpb.Message](),
+		demand: newBell(), neighbours: newNeighbours(),
+	}
+}
+
+func (l *loop) run() error {
+	ticker := time.NewTicker(l.opts.ElectionTimeout / electionTicks)
+	defer ticker.Stop()
+	founded, err := l.awaitGroup(ticker.C)
+	if err != nil || l.ctx.Err() != nil {
+		return err
+	}
+	if err := l.start(founded); err != nil {
+		return err
+	}
+	defer l.endTenure()
+	for err == nil {
+		var filled <-chan struct{}
+		if l.tenure != nil {
+			filled = l.tenure.buffer.Filled()
+		}
+		select {
+		case <-l.ctx.Done():
+			return nil
+		case <-ticker.C:
+			l.tick()
+			l.demand.ring() // for records that no client waits for, such as an expiry
+		case m := <-l.inbox:
+			err = l.hear(m)
+			for waiting := len(l.inbox); waiting > 0 && err == nil; waiting-- {
+				err = l.hear(<-l.inbox)
+			}
+		case <-l.responses.ready:
+			for _, m := range l.responses.take() {
+				_ = l.raft.Step(m) // Only a node that has been removed refuses its own responses.
+			}
+		case <-l.calls.ready:
+			for _, call := range l.calls.take() {
+				call(l)
+			}
+		case <-l.demand:
+			err = l.propose()
+		case <-filled:
+			err = l.propose()
+		}
+		for err == nil && l.raft.HasReady() {
+			err = l.handle(l.raft.Ready())
+		}
+	}
+	return err
+}
+
+func (l *loop) start(founded bool) (err error) {
+	snapshot := l.log.Snapshot()
+	l.roster = snapshot.Roster
+	if l.last, err = l.log.Storage().LastIndex(); err != nil {
+		return err
+	}
+	l.raft, err = raft.NewRawNode(&raft.Config{
+		ID: uint64(l.log.Identity()), Storage: l.log.Storage(), Applied: snapshot.Index,
+		ElectionTick: electionTicks, HeartbeatTick: heartbeatTicks,
+		MaxSizePerMsg: maxMessageBytes, MaxCommittedSizePerReady: maxApplyingBytes,
+		MaxInflightMsgs: maxFlyingAppends, MaxInflightBytes: maxFlyingBytes,
+		AsyncStorageWrites: true, CheckQuorum: true, PreVote: true,
+		DisableProposalForwarding: true, StepDownOnRemoval: true,
+		Logger: raftLogger{l.opts.Log},
+	})
+	if err != nil {
+		return err
+	}
+	l.spawn(l.write)
+	l.spawn(l.machine.run)
+	l.greet()
+	if founded {
+		return l.raft.Campaign()
+	}
+	return nil
+}
+
+func (l *loop) tick() {
+	l.raft.Tick()
+	if l.ticks++; l.ticks%heartbeatTicks == 0 {
+		l.greet()
+	}
+	if l.transferring && l.raft.BasicStatus().LeadTransferee == raft.None {
+		l.transferring = false
+	}
+	l.administer()
+	l.publish()
+}
+
+// propose launches a round. Every step of Raft has been followed by handle, so
+// l.tenure is of Raft's own term, which keeps invariant 1.
+func (l *loop) propose() error {
+	if l.tenure == nil || l.transferring {
+		return nil
+	}
+	r, data := l.tenure.launch()
+	if r == nil {
+		return nil
+	}
+	if !r.proposed {
+		l.raft.ReadIndex(binary.BigEndian.AppendUint64(nil, r.number))
+		return nil
+	}
+	proposal := &raftpb.Message{Type: raftpb.MsgProp.Enum(), From: new(uint64(l.log.Identity()))}
+	for _, d := range data {
+		proposal.Entries = append(proposal.Entries, &raftpb.Entry{Data: d})
+	}
+	if err := l.raft.Step(proposal); err != nil {
+		return fmt.Errorf("the leader could not append to its own log: %w", err)
+	}
+	return nil
+}
+
+func (l *loop) handle(rd raft.Ready) error {
+	if !raft.IsEmptySnap(rd.Snapshot) {
+		snapshot, err := raftlog.Describe(rd.Snapshot)
+		if err != nil {
+			return err
+		}
+		l.last, l.roster = snapshot.Index, snapshot.Roster
+	}
+	if len(rd.Entries) > 0 {
+		l.last = rd.Entries[len(rd.Entries)-1].GetIndex()
+	}
+	l.followRaft()
+	for _, m := range rd.Messages {
+		l.route(m)
+	}
+	if err := l.applyChanges(rd.CommittedEntries); err != nil {
+		return err
+	}
+	if t := l.tenure; t != nil {
+		for _, read := range rd.ReadStates {
+			t.confirmed = max(t.confirmed, binary.BigEndian.Uint64(read.RequestCtx))
+		}
+		t.advance(l.last, l.raft.BasicStatus().GetCommit())
+	}
+	if rd.SoftState != nil {
+		l.publish()
+	}
+	return nil
+}
+
+// followRaft makes the tenure agree with Raft. The machine hears of a change
+// before it is given any entry that was committed after it.
+func (l *loop) followRaft() {
+	status := l.raft.BasicStatus()
+	leads := status.RaftState == raft.StateLeader
+	if l.tenure != nil && (!leads || l.tenure.term != status.GetTerm()) {
+		l.endTenure()
+	}
+	if l.tenure == nil && leads {
+		t := newTenure(status.GetTerm(), l.demand)
+		l.tenure, l.changes.notBefore = t, l.last
+		l.chores.put(func(m *machine) error { m.elected = t; return nil })
+	}
+}
+
+func (l *loop) endTenure() {
+	if l.tenure == nil {
+		return
+	}
+	l.tenure.end()
+	l.tenure, l.transferring = nil, false
+	l.changes.abandon()
+	l.unfit.Add(1)
+	l.chores.put(func(m *machine) error {
+		defer m.unfit.Add(-1)
+		return m.stepDown()
+	})
+}
+
+// route passes on one of Raft's messages.
+func (l *loop) route(m *raftpb.Message) {
+	switch m.GetType() {
+	case raftpb.MsgStorageAppend:
+		l.writes.put(m)
+	case raftpb.MsgStorageApply:
+		l.chores.put(func(machine *machine) error {
+			defer l.responses.put(m.GetResponses()...)
+			return machine.apply(m.GetEntries())
+		})
+	case raftpb.MsgSnap:
+		l.workers.Go(func() { l.sendSnapshot(m) })
+	case raftpb.MsgPreVote:
+		if l.unfit.Load() == 0 {
+			l.send(m)
+		}
+	default:
+		if !l.send(m) && m.GetType() == raftpb.MsgApp {
+			l.calls.put(func(l *loop) { l.raft.ReportUnreachable(m.GetTo()) })
+		}
+	}
+}
+
+// send is safe on any goroutine.
+func (n *Node) send(m *raftpb.Message) bool {
+	return n.transport.Send(raftlog.Identity(m.GetTo()).ID(), peer.Message{Group: n.log.Snapshot().Group, Raft: m})
+}
+
+// hear takes a message that receive has let through.
+func (l *loop) hear(m peer.Message) error {
+	switch kind := m.Raft.GetType(); {
+	case m.Raft == nil:
+		l.note(m)
+		return nil
+	case kind == raftpb.MsgTimeoutNow && l.unfit.Load() > 0:
+		return nil
+	case kind == raftpb.MsgHeartbeat && m.Raft.GetCommit() > l.last:
+		// A leader gives a follower no commit index beyond what that one has
+		// acknowledged. This directory is an old copy, or its disk has lied.
+		if err := l.log.Disown(); err != nil {
+			return err
+		}
+		return raftlog.ErrDisowned
+	}
+	_ = l.raft.Step(m.Raft) // It refuses responses from nodes that have been removed.
+	return nil
+}

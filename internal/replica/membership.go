@@ -1,0 +1,225 @@
+package replica
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"go.etcd.io/raft/v3"
+	"go.etcd.io/raft/v3/raftpb"
+	"go.etcd.io/raft/v3/tracker"
+	"google.golang.org/protobuf/proto"
+
+	"skipq/internal/replica/peer"
+	"skipq/internal/replica/raftlog"
+)
+
+// An operator adds and removes seats, and the leader does the rest. It gives a
+// vacant seat to an empty node with that number, as a learner, and makes a voter
+// of a learner that has caught up. It vacates a seat whose holder has come back
+// empty. Each step is one change of Raft's configuration, which carries the new
+// roster, so a later leader goes on from wherever this one got to.
+
+// ErrNotLeader reports a request that only the leader can meet.
+var ErrNotLeader = errors.New("this node is not the leader")
+
+// step is one change of the roster. Raft ignores the change if it names no one.
+type step struct {
+	kind   raftpb.ConfChangeType
+	who    raftlog.Identity
+	roster raftlog.Roster
+	news   string
+}
+
+// request is an operator's change. It is planned when its turn comes.
+type request struct {
+	plan   func(*loop) (step, error)
+	result chan<- error
+}
+
+// changes is the leader's account of changes to the roster, one at a time.
+type changes struct {
+	waiting []request
+	// proposed is the change in the log that is not committed yet, or nil.
+	proposed *request
+	// notBefore is the index that must be applied before Raft takes another.
+	notBefore uint64
+	// recent is the commit index of a tick ago, which a learner must reach.
+	recent uint64
+}
+
+func (c *changes) abandon() {
+	for _, r := range c.waiting {
+		r.result <- ErrNotLeader
+	}
+	c.waiting = nil
+	c.finish(ErrDeposed)
+}
+
+func (c *changes) finish(err error) {
+	if c.proposed != nil && c.proposed.result != nil {
+		c.proposed.result <- err
+	}
+	c.proposed = nil
+}
+
+func (n *Node) request(ctx context.Context, plan func(*loop) (step, error)) error {
+	if !n.Serving() {
+		return ErrNotLeader
+	}
+	result := make(chan error, 1)
+	n.calls.put(func(l *loop) {
+		if l.tenure == nil {
+			result <- ErrNotLeader
+			return
+		}
+		l.changes.waiting = append(l.changes.waiting, request{plan, result})
+	})
+	return n.await(ctx, result)
+}
+
+// Add makes a seat for an empty node, which need not be running yet.
+func (n *Node) Add(ctx context.Context, id uint16, address string) error {
+	if err := peer.Permit(n.opts.Credentials, address); err != nil {
+		return err
+	}
+	if given, ok := n.opts.Peers[id]; ok && given != address {
+		return fmt.Errorf("the leader's raft-peers has node %d at %s; give the new node another number", id, given)
+	}
+	return n.request(ctx, func(l *loop) (step, error) {
+		for _, seat := range l.roster {
+			if seat.ID == id || seat.Address == address {
+				return step{}, fmt.Errorf("node %d at %s is a member already", seat.ID, seat.Address)
+			}
+		}
+		roster := l.roster.With(raftlog.Seat{ID: id, Address: address})
+		return step{raftpb.ConfChangeUpdateNode, 0, roster, "adding " + nodeName(id)}, nil
+	})
+}
+
+// Remove takes a node out of the group.
+func (n *Node) Remove(ctx context.Context, id uint16) error {
+	return n.request(ctx, func(l *loop) (step, error) {
+		seat, ok := l.roster.Seat(id)
+		switch roster := l.roster.Without(id); {
+		case !ok:
+			return step{}, fmt.Errorf("node %d is not a member", id)
+		case id == l.opts.ID:
+			return step{}, fmt.Errorf("node %d is the leader; hand over first", id)
+		case !l.hasMajority(roster):
+			return step{}, fmt.Errorf("without node %d too few voters would be up to make a majority", id)
+		default:
+			return step{raftpb.ConfChangeRemoveNode, seat.Holder, roster, "removing " + nodeName(id)}, nil
+		}
+	})
+}
+
+func (l *loop) hasMajority(roster raftlog.Roster) bool {
+	margin := 0
+	for _, seat := range roster {
+		if seat.Voter && l.alive(seat.Holder) {
+			margin++
+		} else if seat.Voter {
+			margin--
+		}
+	}
+	return margin > 0
+}
+
+// administer proposes the next change, if one is called for and Raft will take it.
+func (l *loop) administer() {
+	c, status := &l.changes, l.raft.BasicStatus()
+	defer func() { c.recent = status.GetCommit() }()
+	// A tick may just have ended the lead, and the tenure not know it yet.
+	if l.tenure == nil || status.RaftState != raft.StateLeader || l.transferring || c.proposed != nil || status.Applied < c.notBefore {
+		return
+	}
+	r := request{plan: (*loop).upkeep}
+	if len(c.waiting) > 0 {
+		r, c.waiting = c.waiting[0], c.waiting[1:]
+	}
+	c.proposed = &r
+	s, err := r.plan(l)
+	if err != nil || s.roster == nil {
+		c.finish(err)
+		return
+	}
+	roster, _ := json.Marshal(s.roster) // It has only numbers and strings.
+	if err := l.raft.ProposeConfChange(&raftpb.ConfChange{Type: &s.kind, NodeId: new(uint64(s.who)), Context: roster}); err != nil {
+		c.finish(err)
+		return
+	}
+	l.opts.Log.Info().Msg(s.news)
+}
+
+// upkeep returns the step that the leader should take by itself, or a zero one.
+func (l *loop) upkeep() (step, error) {
+	progress := l.progress()
+	for _, seat := range l.roster {
+		name, holder := nodeName(seat.ID), seat.Holder
+		living := l.living(seat.ID)
+		newcomer := len(living) == 1 && living[0].group == 0 && living[0].Identity != holder
+		switch {
+		case newcomer && holder == 0:
+			seat.Holder = living[0].Identity
+			return step{raftpb.ConfChangeAddLearnerNode, seat.Holder, l.roster.With(seat), name + " joins as a learner"}, nil
+		case newcomer:
+			seat.Holder, seat.Voter = 0, false
+			if roster := l.roster.With(seat); l.hasMajority(roster) {
+				return step{raftpb.ConfChangeRemoveNode, holder, roster, name + " has come back empty, and loses its vote"}, nil
+			}
+		case holder != 0 && !seat.Voter && l.fit(holder) && progress[holder].Match >= l.changes.recent:
+			seat.Voter = true
+			return step{raftpb.ConfChangeAddNode, holder, l.roster.With(seat), name + " has caught up, and becomes a voter"}, nil
+		}
+	}
+	for who, n := range l.heard {
+		switch _, seated := l.roster.Seat(who.ID()); {
+		case n.group != 0 && !l.roster.Holds(who) && l.alive(who):
+			l.tell(nodeName(who.ID()) + " has been removed and is still running; to come back it needs an empty directory")
+		case n.group == 0 && !seated:
+			l.tell(nodeName(who.ID()) + " is empty and not a member; RAFT ADD admits it")
+		}
+	}
+	return step{}, nil
+}
+
+// fit reports whether another node is up, and has its data in memory.
+func (l *loop) fit(who raftlog.Identity) bool { return l.alive(who) && !l.heard[who].Unfit }
+
+func (l *loop) progress() map[raftlog.Identity]tracker.Progress {
+	all := make(map[raftlog.Identity]tracker.Progress)
+	l.raft.WithProgress(func(id uint64, _ raft.ProgressType, p tracker.Progress) { all[raftlog.Identity(id)] = p })
+	return all
+}
+
+// applyChanges puts the committed changes among entries into effect.
+func (l *loop) applyChanges(entries []*raftpb.Entry) error {
+	for _, e := range entries {
+		if e.GetType() != raftpb.EntryConfChange {
+			continue
+		}
+		change, roster, err := parseChange(e)
+		if err != nil {
+			return err
+		}
+		l.raft.ApplyConfChange(change)
+		l.roster, l.changes.notBefore = roster, max(l.changes.notBefore, e.GetIndex())
+		l.followRaft()
+		l.announce()
+		l.changes.finish(nil)
+	}
+	return nil
+}
+
+func parseChange(e *raftpb.Entry) (change *raftpb.ConfChange, roster raftlog.Roster, err error) {
+	change = new(raftpb.ConfChange)
+	if err = proto.Unmarshal(e.GetData(), change); err == nil {
+		err = json.Unmarshal(change.GetContext(), &roster)
+	}
+	if err != nil {
+		err = fmt.Errorf("entry %d: %w", e.GetIndex(), err)
+	}
+	return change, roster, err
+}

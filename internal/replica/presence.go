@@ -1,0 +1,138 @@
+package replica
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+	"time"
+
+	"skipq/internal/replica/peer"
+	"skipq/internal/replica/raftlog"
+)
+
+// presence is what a node tells the others about itself with each heartbeat's
+// time. Nothing that is safe depends on it being fresh.
+type presence struct {
+	Identity      raftlog.Identity `json:"identity"`
+	Address       string           `json:"address"`
+	ClientAddress string           `json:"client_address"`
+	// Founders and Seed are what a node without a group was started with.
+	Founders []uint16 `json:"founders,omitempty"`
+	Seed     bool     `json:"seed,omitempty"`
+
+	// Serving is the term in which the node serves clients, or 0.
+	Serving uint64 `json:"serving"`
+	Applied uint64 `json:"applied"`
+	Unfit   bool   `json:"unfit,omitempty"`
+}
+
+// neighbour is the last that was heard of one identity.
+type neighbour struct {
+	presence
+	group uint64
+	at    time.Time
+}
+
+// neighbours is the loop's knowledge of other nodes, members or not.
+type neighbours struct {
+	heard map[raftlog.Identity]neighbour
+	// told holds what has been logged about them, so that it is logged once.
+	told map[string]bool
+}
+
+func newNeighbours() neighbours {
+	return neighbours{heard: make(map[raftlog.Identity]neighbour), told: make(map[string]bool)}
+}
+
+// tell logs a state of affairs, unless it has before.
+func (l *loop) tell(news string) {
+	if !l.told[news] {
+		l.told[news] = true
+		l.opts.Log.Warn().Msg(news)
+	}
+}
+
+func (l *loop) founders() []uint16 { return slices.Sorted(maps.Keys(l.opts.Peers)) }
+
+func (l *loop) presence() presence {
+	p := presence{
+		Identity: l.log.Identity(), Address: l.opts.Peers[l.opts.ID], ClientAddress: l.opts.ClientAddress,
+		Applied: l.applied.Load(), Unfit: l.unfit.Load() > 0,
+	}
+	if l.roster == nil {
+		p.Founders, p.Seed = l.founders(), l.seeded
+	}
+	if t := l.tenure; t != nil && l.open.Load() == t {
+		p.Serving = t.term
+	}
+	return p
+}
+
+// greet sends the node's presence to the members, and to whoever has sent theirs.
+func (l *loop) greet() {
+	addresses := make(map[uint16]string)
+	for who, n := range l.heard {
+		if l.alive(who) {
+			addresses[who.ID()] = n.Address
+		} else if !l.roster.Holds(who) {
+			delete(l.heard, who)
+		}
+	}
+	for _, seat := range l.roster {
+		addresses[seat.ID] = seat.Address
+	}
+	for id, address := range l.opts.Peers {
+		if addresses[id] != "" || l.roster == nil {
+			addresses[id] = address
+		}
+	}
+	l.transport.SetPeers(addresses)
+	note, _ := json.Marshal(l.presence()) // It has only numbers and strings.
+	for id := range addresses {
+		l.transport.Send(id, peer.Message{Group: l.log.Snapshot().Group, Note: note})
+	}
+}
+
+// announce spreads the news that the node has started or stopped serving.
+func (l *loop) announce() {
+	l.greet()
+	l.publish()
+}
+
+// note takes another node's presence.
+func (l *loop) note(m peer.Message) {
+	var p presence
+	switch err := json.Unmarshal(m.Note, &p); {
+	case err != nil || p.Identity.ID() != m.From:
+		l.tell(nodeName(m.From) + " sends notes that this node cannot read")
+	case l.foreign(m):
+		l.tell(nodeName(m.From) + " belongs to another group; check its --dir and --raft-peers")
+	case m.From == l.opts.ID:
+		l.tell("another node has this node's raft-id")
+	default:
+		was, known := l.heard[p.Identity]
+		l.heard[p.Identity] = neighbour{p, m.Group, time.Now()}
+		if !known {
+			l.greet()
+		}
+		if was.Serving != p.Serving && l.raft != nil {
+			l.publish()
+		}
+	}
+}
+
+// alive reports whether who is this node, or has been heard from lately.
+func (l *loop) alive(who raftlog.Identity) bool {
+	return who == l.log.Identity() || time.Since(l.heard[who].at) < l.opts.ElectionTimeout
+}
+
+// living returns the nodes with a number that have been heard from lately. There
+// is more than one only just after a directory is replaced, or by mistake.
+func (l *loop) living(id uint16) (found []neighbour) {
+	for who, n := range l.heard {
+		if who.ID() == id && l.alive(who) {
+			found = append(found, n)
+		}
+	}
+	return found
+}

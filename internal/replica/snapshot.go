@@ -1,0 +1,110 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"skipq/internal/journal"
+	"skipq/internal/replica/raftlog"
+	"skipq/internal/store"
+)
+
+const (
+	// mostKept bounds the entries that stay in memory behind a new snapshot.
+	mostKept = 16 << 20
+	// snapshotBackoff is the wait after a failed snapshot, unless one is asked for.
+	snapshotBackoff = 5 * time.Second
+)
+
+// snapshots is the machine's account of its snapshots. One runs at a time: it is
+// begun, on a leader it then waits for its cut to commit, and it is written.
+type snapshots struct {
+	wanted    []chan<- error // by those who need one that has yet to begin
+	running   bool
+	awaited   []chan<- error  // by those whom the running one will do for
+	uncut     *store.Snapshot // the running one, until its cut commits
+	notBefore time.Time
+}
+
+var errNoGroup = errors.New("this node has not joined a group yet")
+
+// Snapshot returns once the directory has a snapshot of all that the node had
+// applied before the call.
+func (n *Node) Snapshot(ctx context.Context) error {
+	if n.applied.Load() == 0 {
+		return errNoGroup
+	}
+	result := make(chan error, 1)
+	n.chores.put(func(m *machine) error {
+		m.snapshots.wanted = append(m.snapshots.wanted, result)
+		return nil
+	})
+	return n.await(ctx, result)
+}
+
+func (m *machine) considerSnapshot() {
+	s, t := &m.snapshots, m.current.Load()
+	size, grown := m.log.Sizes()
+	fresh := m.index > m.log.Snapshot().Index
+	due := fresh && grown >= m.opts.SnapshotAfter(size) && time.Now().After(s.notBefore)
+	if s.running || m.held > m.index || !due && s.wanted == nil {
+		return
+	}
+	s.running, s.awaited, s.wanted = true, s.wanted, nil
+	var err error
+	switch {
+	case t != nil:
+		s.uncut, err = m.opts.Store.Snapshot(t.cut)
+	case fresh:
+		if s.uncut, err = m.opts.Store.Snapshot(func() {}); err == nil {
+			m.cutCommitted()
+		}
+	default:
+		m.snapshotEnded(nil)
+	}
+	if err != nil {
+		m.snapshotEnded(err)
+	}
+}
+
+// cutCommitted writes the running snapshot, which is the state at the last entry applied.
+func (m *machine) cutCommitted() {
+	state := m.snapshots.uncut
+	m.snapshots.uncut = nil
+	snapshot := raftlog.Snapshot{Group: m.log.Snapshot().Group, Index: m.index, Term: m.term, Roster: m.roster}
+	m.spawn(func() error {
+		err := m.log.Write(m.ctx, snapshot, journal.Paced, state.Each)
+		state.Close()
+		if err == nil {
+			if err := m.log.Compact(snapshot, min(m.opts.SnapshotAfter(0)/8, mostKept)); err != nil {
+				return err
+			}
+		}
+		m.chores.put(func(m *machine) error { m.snapshotEnded(err); return nil })
+		return nil
+	})
+}
+
+// abandonCut drops a snapshot that may hold what will never commit. Those who
+// wait for it get the next.
+func (m *machine) abandonCut() {
+	if s := &m.snapshots; s.uncut != nil {
+		s.uncut.Close()
+		*s = snapshots{wanted: append(s.wanted, s.awaited...)}
+	}
+}
+
+func (m *machine) snapshotEnded(err error) {
+	s := &m.snapshots
+	if err == nil {
+		m.opts.Log.Info().Uint64("index", m.log.Snapshot().Index).Msg("wrote a snapshot")
+	} else {
+		m.opts.Log.Warn().Err(err).Msg("cannot write a snapshot; the log keeps the data, and grows")
+		s.notBefore = time.Now().Add(snapshotBackoff)
+	}
+	for _, result := range s.awaited {
+		result <- err
+	}
+	s.running, s.awaited = false, nil
+}

@@ -1,0 +1,136 @@
+package replica
+
+import (
+	"go.etcd.io/raft/v3"
+
+	"skipq/internal/replica/raftlog"
+)
+
+// Role is the part that a node plays in its group.
+type Role string
+
+// The roles. A node is joining until it has a seat and the group's data.
+const (
+	Joining   Role = "joining"
+	Learner   Role = "learner"
+	Follower  Role = "follower"
+	Candidate Role = "candidate"
+	Leader    Role = "leader"
+)
+
+// Status is a group as one node sees it. Its slice must not be changed.
+type Status struct {
+	ID   uint16
+	Role Role
+	// Group is drawn when the group is founded, and is 0 on a node that has none yet.
+	Group uint64
+	Term  uint64
+	// Leader is the node that serves clients, or 0 if this one knows of none.
+	Leader uint16
+	// Committed, Applied and Snapshot are indexes of entries. An entry is a batch of changes.
+	Committed, Applied, Snapshot uint64
+	// SnapshotBytes and LogBytes are about what a restart would read.
+	SnapshotBytes, LogBytes int64
+	// Lag is how many committed entries this node is known to have yet to apply.
+	Lag uint64
+	// Members are in order of their numbers, and include this node if it is one.
+	Members []Member
+}
+
+// Member is one seat of a group.
+type Member struct {
+	ID   uint16
+	Role Role // never Candidate
+	// Address is for peers. ClientAddress is empty until the node has been heard from.
+	Address, ClientAddress string
+	// Up says that it has been heard from within an election timeout.
+	Up bool
+	// Lag is how many committed entries it lacks. The leader knows exactly; other
+	// nodes go by the last that they heard.
+	Lag uint64
+}
+
+// Member returns the member with a number, and whether there is one.
+func (s Status) Member(id uint16) (Member, bool) {
+	for _, m := range s.Members {
+		if m.ID == id {
+			return m, true
+		}
+	}
+	return Member{}, false
+}
+
+// view is a published Status.
+type view struct {
+	Status
+	replaced chan struct{} // closed when there is a newer one
+}
+
+// Status is at most a twentieth of an election timeout old. It takes no lock, and
+// may be called at any time.
+func (n *Node) Status() Status { return n.view.Load().Status }
+
+func (l *loop) publish() {
+	status := l.describe()
+	close(l.view.Swap(&view{status, make(chan struct{})}).replaced)
+	leader, known := status.Member(status.Leader)
+	if !known || leader.ID == l.announced.ID && leader.ClientAddress == l.announced.ClientAddress {
+		return
+	}
+	l.opts.Log.Info().Uint16("leader", leader.ID).Uint64("term", status.Term).Msg("the group has a new leader")
+	if l.opts.LeaderChanged != nil {
+		l.opts.LeaderChanged(l.announced, leader)
+	}
+	l.announced = leader
+}
+
+func (l *loop) describe() Status {
+	basic, own, snapshot := l.raft.BasicStatus(), l.presence(), l.log.Snapshot()
+	lead := raftlog.Identity(basic.Lead)
+	s := Status{
+		ID: l.opts.ID, Role: Joining, Group: snapshot.Group, Term: basic.GetTerm(),
+		Committed: basic.GetCommit(), Applied: own.Applied, Snapshot: snapshot.Index,
+	}
+	s.SnapshotBytes, s.LogBytes = l.log.Sizes()
+	committed := max(s.Committed, l.heard[lead].Applied)
+	s.Lag = committed - min(s.Applied, committed)
+
+	progress := l.progress()
+	for _, seat := range l.roster {
+		p := l.heard[seat.Holder].presence
+		if seat.Holder == own.Identity {
+			p = own
+		}
+		has := p.Applied
+		if lead == own.Identity {
+			has = progress[seat.Holder].Match
+		}
+		m := Member{
+			ID: seat.ID, Role: roleOf(seat, lead), Address: seat.Address, ClientAddress: p.ClientAddress,
+			Up: l.alive(seat.Holder), Lag: committed - min(has, committed),
+		}
+		if m.Role == Leader && m.Up && p.Serving == s.Term {
+			s.Leader = m.ID
+		}
+		if seat.Holder == own.Identity {
+			s.Role = m.Role
+		}
+		s.Members = append(s.Members, m)
+	}
+	if basic.RaftState == raft.StateCandidate || basic.RaftState == raft.StatePreCandidate {
+		s.Role = Candidate
+	}
+	return s
+}
+
+func roleOf(seat raftlog.Seat, lead raftlog.Identity) Role {
+	switch {
+	case seat.Holder == 0:
+		return Joining
+	case seat.Holder == lead:
+		return Leader
+	case seat.Voter:
+		return Follower
+	}
+	return Learner
+}
