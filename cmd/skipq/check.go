@@ -12,6 +12,7 @@ import (
 	"skipq/internal/journal"
 	"skipq/internal/journal/frame"
 	"skipq/internal/journal/vfs"
+	"skipq/internal/replica/raftlog"
 	"skipq/internal/store"
 )
 
@@ -44,6 +45,8 @@ func runCheck(ctx context.Context, args []string, stdout, _ io.Writer) error {
 		return fmt.Errorf("%w; see skipq check --help", err)
 	case opts.help:
 		_, err = io.WriteString(stdout, checkUsage)
+	case raftlog.HasData(vfs.OS{}, opts.dir):
+		err = checkReplica(ctx, opts, stdout)
 	case opts.salvageTo != "":
 		err = salvage(ctx, opts, stdout)
 	default:
@@ -116,12 +119,19 @@ func check(ctx context.Context, dir string, out io.Writer) error {
 	return nil
 }
 
-func salvage(ctx context.Context, opts checkArgs, out io.Writer) error {
-	names, err := vfs.OS{}.List(opts.salvageTo)
+func mustBeEmpty(dir string) error {
+	names, err := vfs.OS{}.List(dir)
 	if len(names) > 0 {
-		return fmt.Errorf("%s is not empty; salvage writes only into a new directory", opts.salvageTo)
+		return fmt.Errorf("%s is not empty; salvage writes only into a new directory", dir)
 	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
+}
+
+func salvage(ctx context.Context, opts checkArgs, out io.Writer) error {
+	if err := mustBeEmpty(opts.salvageTo); err != nil {
 		return err
 	}
 	data := store.New(time.Now)
