@@ -105,7 +105,7 @@ func hello(c *call) error {
 	c.reply.BulkString("id")
 	c.reply.Int(s.id)
 	field("mode", "standalone")
-	field("role", "master")
+	field("role", c.engine.roleName())
 	c.reply.BulkString("modules")
 	return c.emptyArray()
 }

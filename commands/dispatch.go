@@ -27,6 +27,9 @@ func (s *session) dispatch(args [][]byte) resp.Action {
 		err = s.admit(cmd)
 	}
 	if err == nil {
+		err = s.admitToGroup(cmd, args)
+	}
+	if err == nil {
 		err = s.admitMemory(cmd, args)
 	}
 	if err != nil {

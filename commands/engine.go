@@ -17,6 +17,7 @@ import (
 	"skipq/internal/dialect"
 	"skipq/internal/lease"
 	"skipq/internal/pubsub"
+	"skipq/internal/replica"
 	"skipq/internal/script"
 	"skipq/internal/store"
 	"skipq/resp"
@@ -69,6 +70,10 @@ type Engine struct {
 	loading     atomic.Bool
 	door        door
 	unknown     unknownCommands
+
+	// group and discovery are nil on a single node.
+	group     *replica.Node
+	discovery Discovery
 
 	// mu guards sessions and lastID.
 	mu       sync.Mutex

@@ -38,6 +38,9 @@ func serverTime(c *call) error {
 
 // ROLE
 func role(c *call) error {
+	if c.engine.group != nil {
+		return groupRole(c)
+	}
 	c.reply.Array(3)
 	c.reply.BulkString("master")
 	c.reply.Int(0)

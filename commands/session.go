@@ -33,6 +33,7 @@ type session struct {
 	listener   listener
 	shown      shownView
 	profile    profile
+	passage    passage
 	monitoring bool
 	replies    replyMode
 	// muted is set while a command runs whose reply is to be dropped.

@@ -28,6 +28,7 @@ func families() []family {
 		{"connection", connectionCommands()},
 		{"connection", clientCommands()},
 		{"server", serverCommands()},
+		{"server", replicationCommands()},
 	}
 }
 

@@ -44,6 +44,8 @@ type Settings struct {
 	AutoRewritePercentage int
 	AutoRewriteMinSize    int64
 
+	Raft Raft
+
 	MaxClients         int
 	Timeout            time.Duration // 0: idle clients stay
 	TCPKeepAlive       time.Duration // 0: off

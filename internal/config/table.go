@@ -158,6 +158,7 @@ var table = []Group{
 			value:   size(0, func(s *Settings) *int64 { return &s.AutoRewriteMinSize }),
 		},
 	}},
+	{"Replication", replicationSettings},
 	{"Limits", []*Setting{
 		{
 			Name: "maxclients", Default: "10000", Mutable: true,

@@ -34,6 +34,8 @@ type server struct {
 	wire        *resp.Server
 	persistence *persistence
 	celery      celery.Plugs
+	group       *replication // nil on a single node
+	keeper      keeper       // one of those two
 	// stop begins the shutdown. A cause other than nil becomes Run's error.
 	stop context.CancelCauseFunc
 	// shutdownMode is the commands.ShutdownMode that SHUTDOWN asked for.
@@ -45,6 +47,9 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	running, stop := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer stop(nil)
 	s := newServer(settings, log, stop)
+	if err := s.chooseKeeper(); err != nil {
+		return err
+	}
 	defer context.AfterFunc(ctx, func() { s.stopWhenSaved(running) })()
 
 	listeners, err := s.listen()
@@ -63,14 +68,15 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 		stop(err)
 	} else {
 		tasks.Go(func() { s.store.Run(running) })
-		tasks.Go(s.persistence.run)
+		tasks.Go(s.keeper.run)
 		log.Info().Str("version", Version).Msg("ready to accept connections")
 	}
 
 	<-running.Done()
 	log.Info().Msg("shutting down")
+	s.group.retire()
 	s.drain()
-	err = s.persistence.close(commands.ShutdownMode(s.shutdownMode.Load()))
+	err = s.keeper.close(commands.ShutdownMode(s.shutdownMode.Load()))
 	if !s.store.Busy() { // or they may be waiting for a script that never ends
 		tasks.Wait()
 	}
@@ -93,8 +99,6 @@ func newServer(settings *config.Settings, log zerolog.Logger, stop context.Cance
 		Shutdown: s.shutdown,
 	})
 	s.persistence = newPersistence(s.store, s.settings, log)
-	s.engine.SetPersistence(s.persistence)
-	s.engine.ExtendInfo("Persistence", s.persistence.info)
 	dropLog := log.Sample(&zerolog.BurstSampler{Burst: 60, Period: time.Minute}) // anyone who connects can cause a line
 	s.wire = &resp.Server{
 		Accept: s.engine.Accept,

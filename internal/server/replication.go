@@ -1,0 +1,174 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"skipq/commands"
+	"skipq/compat/sentinel"
+	"skipq/internal/journal"
+	"skipq/internal/journal/frame"
+	"skipq/internal/replica"
+	"skipq/internal/replica/peer"
+	"skipq/internal/replica/raftlog"
+)
+
+// A keeper makes the store's data last: the journal of a single node, or a group.
+// Its life is open, load, run and close, in that order.
+type keeper interface {
+	commands.Persistence
+	open() error
+	load(context.Context) error
+	run()
+	// beforeShutdown may decline a shutdown.
+	beforeShutdown(commands.ShutdownMode) error
+	close(commands.ShutdownMode) error
+	info(set func(name string, value any))
+}
+
+// chooseKeeper makes the server a single node or a node of a group.
+func (s *server) chooseKeeper() (err error) {
+	if settings := s.settings.Get(); settings.Raft.ID == 0 {
+		s.keeper, err = s.persistence, checkSingle(settings)
+	} else {
+		s.group, err = newReplication(s)
+		s.keeper = s.group
+	}
+	if err == nil {
+		s.engine.SetPersistence(s.keeper)
+		s.engine.ExtendInfo("Persistence", s.keeper.info)
+	}
+	return err
+}
+
+// replication is the keeper of a node of a group.
+type replication struct {
+	server *server
+	node   *replica.Node
+
+	// underWay is the commands.SnapshotKind of a background snapshot that a client asked for.
+	underWay atomic.Uint32
+	lastSave atomic.Int64 // Unix seconds
+	failed   atomic.Bool  // the last such snapshot did
+}
+
+func newReplication(s *server) (*replication, error) {
+	settings := s.settings.Get()
+	opts, err := nodeOptions(settings)
+	if err != nil {
+		return nil, err
+	}
+	discovery := &sentinel.Sentinel{Name: settings.Raft.MasterName, Publish: s.engine.Publish}
+	opts.Store, opts.Log, opts.LeaderChanged = s.store, s.log, discovery.LeaderChanged
+	opts.Dismiss = func(ctx context.Context, grace time.Duration) error {
+		return s.wire.Disconnect(ctx, s.engine.Onlookers(), grace)
+	}
+	opts.SnapshotAfter = func(size int64) int64 {
+		// The log is held in memory too, so it cannot be left to grow for ever.
+		now := s.settings.Get()
+		return max(now.AutoRewriteMinSize, size/100*int64(cmp.Or(now.AutoRewritePercentage, 100)))
+	}
+	r := &replication{server: s, node: replica.New(opts)}
+	r.lastSave.Store(time.Now().Unix())
+	discovery.Status = r.node.Status
+	s.engine.SetGroup(r.node, discovery)
+
+	onLoopback := func(address string) bool { return peer.Permit(nil, address) == nil }
+	if !onLoopback(opts.ClientAddress) && !slices.ContainsFunc(settings.Bind, func(word string) bool {
+		_, host, _ := parseBind(word)
+		return !onLoopback("[" + host + "]:1")
+	}) {
+		s.log.Warn().Str("address", opts.ClientAddress).Msg("clients will be sent to an address that bind does not cover; set --bind or --raft-announce")
+	}
+	return r, nil
+}
+
+func (r *replication) open() error { return nil }
+
+func (r *replication) load(ctx context.Context) error { return r.withCure(r.node.Open(ctx)) }
+
+// run stops the server if the node fails. close then says why.
+func (r *replication) run() {
+	<-r.node.Done()
+	r.server.stop(nil)
+}
+
+func (r *replication) beforeShutdown(mode commands.ShutdownMode) error {
+	if mode == commands.ShutdownSave {
+		return r.Save()
+	}
+	return nil
+}
+
+// retire hands over before the server stops. A single node's nil does nothing.
+func (r *replication) retire() {
+	if r == nil {
+		return
+	}
+	if err := r.node.Retire(context.Background()); err != nil {
+		r.server.log.Warn().Err(err).Msg("stopping without a hand-over")
+	}
+}
+
+func (r *replication) close(commands.ShutdownMode) error { return r.withCure(r.node.Close()) }
+
+func (r *replication) withCure(err error) error {
+	dir := r.server.settings.Get().Dir
+	var file *journal.FileError
+	ownFile := errors.As(err, &file) && filepath.Dir(file.Path) == filepath.Join(dir, raftlog.Subdirectory)
+	switch {
+	case errors.As(err, new(*frame.VersionError)):
+		return fmt.Errorf("%w; nothing was changed; upgrade skipq to the release that wrote it", err)
+	case ownFile, errors.Is(err, raftlog.ErrDisowned):
+		return fmt.Errorf("%w; this node must not vote with damaged data: move %s away and start it again, and it will copy the group's", err, dir)
+	}
+	return err
+}
+
+// Save implements commands.Persistence.
+func (r *replication) Save() error {
+	err := r.node.Snapshot(context.Background())
+	if r.failed.Store(err != nil); err == nil {
+		r.lastSave.Store(time.Now().Unix())
+	}
+	return err
+}
+
+// Request implements commands.Persistence.
+func (r *replication) Request(kind commands.SnapshotKind, queue bool) commands.SnapshotKind {
+	for !r.underWay.CompareAndSwap(uint32(commands.NoSnapshot), uint32(kind)) {
+		if underWay := commands.SnapshotKind(r.underWay.Load()); underWay != commands.NoSnapshot {
+			if queue && underWay != kind {
+				go func() { _ = r.Save() }()
+			}
+			return underWay
+		}
+	}
+	go func() {
+		_ = r.Save() // The node logs a failure, and INFO shows it.
+		r.underWay.Store(uint32(commands.NoSnapshot))
+	}()
+	return commands.NoSnapshot
+}
+
+// LastSave implements commands.Persistence.
+func (r *replication) LastSave() time.Time { return time.Unix(r.lastSave.Load(), 0) }
+
+func (r *replication) info(set func(name string, value any)) {
+	status, underWay := r.node.Status(), commands.SnapshotKind(r.underWay.Load())
+	set("rdb_bgsave_in_progress", underWay == commands.SaveSnapshot)
+	set("rdb_last_save_time", r.lastSave.Load())
+	if set("rdb_last_bgsave_status", "ok"); r.failed.Load() {
+		set("rdb_last_bgsave_status", "err")
+	}
+	set("aof_enabled", true)
+	set("aof_rewrite_in_progress", underWay == commands.RewriteSnapshot)
+	set("aof_current_size", status.SnapshotBytes+status.LogBytes)
+	set("aof_base_size", status.SnapshotBytes)
+}
