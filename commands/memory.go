@@ -59,12 +59,23 @@ func (e *Engine) overLimit(settings *config.Settings) (drawn int64, over bool) {
 // admitGrowth returns errOOM unless there is memory for commands, which run
 // together and of which one at least may make the data larger.
 func (e *Engine) admitGrowth(commands ...queuedCommand) error {
+	return e.admitClaim(func() claim { return claimOf(commands) })
+}
+
+// admitScriptGrowth is admitGrowth for the first write of a script, after which
+// the script is never stopped.
+func (e *Engine) admitScriptGrowth(source string, first queuedCommand) error {
+	return e.admitClaim(func() claim { return claimOfScript(source, first) })
+}
+
+// admitClaim works the claim out only if memory is full.
+func (e *Engine) admitClaim(claimed func() claim) error {
 	settings := e.settings.Get()
 	drawn, over := e.overLimit(settings)
 	if !over {
 		return nil
 	}
-	switch claim, size := claimOf(commands), settings.Reserve(); {
+	switch claim, size := claimed(), settings.Reserve(); {
 	case claim == custody && drawn < size, claim == outcome && drawn < size-size/4:
 		return nil
 	}

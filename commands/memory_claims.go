@@ -2,9 +2,13 @@ package commands
 
 import (
 	"bytes"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
+
+	"skipq/resp"
 )
 
 // These rules go by the shape of what is sent. Key names would not do: clients
@@ -35,8 +39,7 @@ func claimOf(commands []queuedCommand) claim {
 	case len(grows) == 1 && grows[0].is("set", "setex", "psetex") && hasOnKey("publish"):
 		// A result is stored and announced.
 		return outcome
-	case len(grows) == 1 && has("get") && (grows[0].is("zadd") && hasOnKey("zcount") || grows[0].is("rpush") && hasOnKey("llen")):
-		// A result joins its group, which is counted against a stored total.
+	case len(grows) == 1 && has("get") && hasOnKey(groupCounters[grows[0].cmd.name]):
 		return outcome
 	}
 	least := custody
@@ -44,6 +47,29 @@ func claimOf(commands []queuedCommand) claim {
 		least = min(least, q.claim())
 	}
 	return least
+}
+
+// groupCounters maps each way in which a result joins its group to the command
+// that then counts the group, against a total that is read with GET.
+var groupCounters = map[string]string{"zadd": "zcount", "rpush": "llen"}
+
+var scriptCall = regexp.MustCompile(`redis\.p?call\(\s*['"](\w+)`)
+
+// claimOfScript returns the claim of a script at its first write. What it will
+// go on to do is read off its source.
+func claimOfScript(source string, first queuedCommand) claim {
+	counter, joins := groupCounters[first.cmd.name]
+	if !joins {
+		return first.claim()
+	}
+	calls := make(map[string]bool)
+	for _, match := range scriptCall.FindAllStringSubmatch(source, -1) {
+		calls[strings.ToLower(match[1])] = true
+	}
+	if calls[counter] && calls["get"] {
+		return outcome
+	}
+	return first.claim()
 }
 
 func (q queuedCommand) is(names ...string) bool { return slices.Contains(names, q.cmd.name) }
@@ -64,6 +90,10 @@ func (q queuedCommand) claim() claim {
 	case "set":
 		if len(args[2]) <= shortValue && isLock(args[3:]) {
 			return custody
+		}
+		// A task that starts a group stores its total.
+		if _, isCount := resp.ParseInt(args[2]); isCount && len(args) == 5 && bytes.EqualFold(args[3], []byte("ex")) {
+			return outcome
 		}
 	case "sadd":
 		// A worker that starts adds its queues to the routing table.

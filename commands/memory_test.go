@@ -41,6 +41,7 @@ func TestClaims(t *testing.T) {
 		"DEL q; RPUSH q job":                                 newWork,
 		"RPUSH q job; LLEN q":                                newWork,
 		"SET k v; PUBLISH other v":                           newWork,
+		"SET k v EX 5":                                       newWork,
 		"SET k v NX":                                         newWork,
 		"SET k v XX PX 5":                                    newWork,
 		"SADD q a b":                                         newWork,
@@ -51,6 +52,7 @@ func TestClaims(t *testing.T) {
 		`LPUSH reply {"headers":{"ticket":"t"}}; PEXPIRE reply 5`: outcome,
 		`LPUSH q {"headers":{"parent_id":"p"}}`:                   outcome,
 		`LPUSH q {"headers":{"retries":1}}`:                       outcome,
+		"SET total 2 EX 5":                                        outcome,
 		"SADD bindings route":                                     outcome,
 
 		"ZADD index 1 tag; HSET bodies tag job":        custody,
@@ -60,6 +62,22 @@ func TestClaims(t *testing.T) {
 	} {
 		if got := claimOf(shape(t, text)); got != want {
 			t.Errorf("%s: claim %d, want %d", text, got, want)
+		}
+	}
+}
+
+func TestScriptClaims(t *testing.T) {
+	for _, c := range []struct {
+		source, first string
+		want          claim
+	}{
+		{`redis.call('ZADD', g, 1, v) return redis.call("zcount", g, 0, 9) == redis.call( 'GET', t)`, "ZADD g 1 v", outcome},
+		{`redis.call('ZADD', g, 1, v) return redis.call('GET', t)`, "ZADD g 1 v", newWork},
+		{`if redis.call('LLEN', q) < 9 then redis.call('RPUSH', q, v) end`, "RPUSH q v", newWork},
+		{`redis.call('RPOPLPUSH', q, active)`, "RPOPLPUSH q active", custody},
+	} {
+		if got := claimOfScript(c.source, shape(t, c.first)[0]); got != c.want {
+			t.Errorf("%s: claim %d, want %d", c.source, got, c.want)
 		}
 	}
 }

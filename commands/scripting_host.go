@@ -13,6 +13,7 @@ type scriptHost struct {
 	call  call
 	reply resp.Writer
 
+	source   string
 	readOnly bool
 	// declared is set if the script has flags, and so was judged against maxmemory before it began.
 	declared bool
@@ -38,6 +39,7 @@ func (c *call) runScript(s *script.Script, keys, args [][]byte) error {
 
 	h := &e.scriptHost
 	h.call = call{engine: e, session: session, reply: &h.reply, origin: fromScript}
+	h.source = s.Source
 	h.readOnly, h.declared, h.wrote = noWrites || c.cmd.has(readOnly), declared, false
 	db := session.db
 	err := e.scripts.Run(s, keys, args, h, c.reply)
@@ -83,7 +85,7 @@ func (h *scriptHost) admit(cmd *command, args [][]byte) error {
 		return nil
 	}
 	if cmd.has(denyOOM) && !h.declared {
-		if err := h.call.engine.admitGrowth(queuedCommand{cmd, args}); err != nil {
+		if err := h.call.engine.admitScriptGrowth(h.source, queuedCommand{cmd, args}); err != nil {
 			return err
 		}
 	}

@@ -51,10 +51,10 @@ type Host interface {
 
 // A Script is compiled source.
 type Script struct {
-	SHA   string // of the source, in lower-case hexadecimal
-	Flags Flags
+	SHA    string // of the source, in lower-case hexadecimal
+	Flags  Flags
+	Source string
 
-	size  int
 	chunk *sandbox.Chunk
 }
 
@@ -118,12 +118,12 @@ func (e *Engine) Load(source []byte) (*Script, error) {
 	if err != nil {
 		return nil, fmt.Errorf("ERR Error compiling script (new function): %w", err)
 	}
-	s := &Script{SHA: string(sha[:]), Flags: flags, size: len(source), chunk: chunk}
+	s := &Script{SHA: string(sha[:]), Flags: flags, Source: string(source), chunk: chunk}
 	e.cacheMu.Lock()
 	defer e.cacheMu.Unlock()
 	if e.cache[s.SHA] == nil {
 		e.cache[s.SHA] = s
-		e.size += s.size
+		e.size += len(source)
 	}
 	return s, nil
 }
