@@ -2,6 +2,7 @@ package migrate
 
 import (
 	"fmt"
+	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -130,6 +131,35 @@ func TestRefusesBeforeWriting(t *testing.T) {
 	}
 	expect(t, startImport(t, "--help"), 0, "Usage: skipq import")
 	target.Dial().Expect(":0\r\n", "DBSIZE")
+}
+
+func TestPasswordsAreNotPrinted(t *testing.T) {
+	t.Parallel()
+	source, target := harness.Redis(t, "--requirepass", "hush/1"), harness.Skipq(t, "--requirepass", "hush2")
+	// This one quotes the arguments of AUTH in its error.
+	quoting := harness.Redis(t, "--rename-command", "AUTH", "", "--rename-command", "HELLO", "")
+	fill(t, source.Client(func(o *redis.Options) { o.Password = "hush/1" }), "", 2, 0)
+	from, to := "redis://:hush%2F1@"+source.Addr(), "redis://default:hush2@"+target.Addr()
+	for _, c := range []struct {
+		status int
+		want   string
+		args   []string
+	}{
+		{0, "Keys copied: 5.", nil},
+		{1, "WRONGPASS", []string{"--to", "redis://:hush3@" + target.Addr()}},
+		{1, "percent-encode", []string{"--from", "redis://:hush/1@" + source.Addr()}},
+		{1, "percent-encode", []string{"--from", "redis://:hush%@" + source.Addr()}},
+		{1, "unknown command", []string{"--from", "redis://:hush@" + quoting.Addr()}},
+		{1, "argument 1", []string{from, to}},
+		{1, "yes or no", []string{"--overwrite", from}},
+	} {
+		cmd := exec.Command(harness.Binary(t), append([]string{"import"}, c.args...)...)
+		cmd.Env = append(cmd.Environ(), "SKIPQ_IMPORT_FROM="+from, "SKIPQ_IMPORT_TO="+to)
+		p := harness.Spawn(t, cmd)
+		if expect(t, p, c.status, c.want); strings.Contains(p.Log(), "hush") {
+			t.Errorf("%q printed a password", c.args)
+		}
+	}
 }
 
 func TestFullTargetStopsTheImport(t *testing.T) {
