@@ -86,6 +86,7 @@ func baseError(c Call) int {
 // attempt calls the function that is the first argument with the rest, and
 // leaves true and its results. It returns what the function raised, if it did.
 func (c Call) attempt() (raised lua.LValue) {
+	c.apply(c.idle) // raises an error if the stack has no room for protect
 	err := c.protect(c.state, c.Count()-1)
 	if err == nil {
 		c.state.Insert(lua.LTrue, 1)

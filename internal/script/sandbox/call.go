@@ -41,7 +41,9 @@ func (c Call) Raise(v lua.LValue) { panic(&Error{Value: v}) }
 
 // Fail raises an error with a message, after the position of the caller.
 func (c Call) Fail(format string, args ...any) {
-	c.Raise(lua.LString(c.caller().prefix() + fmt.Sprintf(format, args...)))
+	message := c.caller().prefix() + fmt.Sprintf(format, args...)
+	c.Reserve(len(message))
+	c.Raise(lua.LString(message))
 }
 
 func (c Call) caller() place {

@@ -52,7 +52,8 @@ func (vm *VM) place(state *lua.LState, level int) (p place, ok bool) {
 }
 
 // protect calls the function below nargs arguments on the stack. It leaves the
-// results in their place, or nothing if it returns an error.
+// results in their place, or nothing if it returns an error. There must be room
+// for one more call, so that no error reaches PCall except through guarded.
 func (vm *VM) protect(state *lua.LState, nargs int) *Error {
 	if vm.nesting >= maxNesting {
 		state.Pop(nargs + 1)
@@ -66,9 +67,7 @@ func (vm *VM) protect(state *lua.LState, nargs int) *Error {
 		return nil
 	}
 	err := vm.caught
-	if vm.caught = nil; err == nil { // there was no room to call guarded
-		err = &Error{Value: lua.LString("stack overflow")}
-	}
+	vm.caught = nil
 	return err
 }
 

@@ -84,6 +84,9 @@ func Item(t *lua.LTable, i int) lua.LValue {
 func length(t *lua.LTable) int {
 	n := t.Len()
 	if n < arrayLimit {
+		// Len steps over every trailing nil. Dropping one each time keeps a
+		// loop of t[#t] = nil linear.
+		t.Remove(n + 1)
 		return n
 	}
 	beyond := 2 * n
@@ -95,7 +98,7 @@ func length(t *lua.LTable) int {
 
 // next returns the pair after key.
 func next(t *lua.LTable, key lua.LValue) (lua.LValue, lua.LValue) {
-	// gopher-lua loses its place if table.remove has cut the array short of key.
+	// gopher-lua loses its place if the array has been cut short of key.
 	if n, ok := key.(lua.LNumber); ok && n >= 1 && n <= arrayLimit && n == lua.LNumber(int(n)) && t.RawGetInt(int(n)) == lua.LNil {
 		if last := t.Len(); last == 0 {
 			key = lua.LNil

@@ -55,6 +55,7 @@ type VM struct {
 	sealed     map[*lua.LTable]seal
 	intrinsics map[syntax.Intrinsic]lua.LValue
 	guard      *lua.LFunction // see protect
+	idle       *lua.LFunction // does nothing
 	stringMeta *lua.LTable    // what getmetatable shows for a string
 	random     random
 
@@ -85,6 +86,7 @@ func New(limits Limits) *VM {
 	}
 	vm.main.SetContext(ticker{vm})
 	vm.guard = vm.main.NewFunction(vm.guarded)
+	vm.idle = vm.Function(func(Call) int { return 0 })
 	vm.random.scramble()
 	vm.openBase()
 	vm.Open("coroutine", coroutineLibrary, nil)

@@ -72,14 +72,14 @@ func numberLiteral(n float64) *ast.NumberExpr {
 }
 
 func (p *parser) stringLiteral(s string) ast.Expr {
-	p.constant()
+	p.constant(len(s))
 	return at(p.lastLine, &ast.StringExpr{Value: s})
 }
 
 func (p *parser) operand() ast.Expr {
 	switch t := p.token; {
 	case p.accept(tokenNumber):
-		p.constant()
+		p.constant(0)
 		return numberLiteral(t.number)
 	case p.accept(tokenString):
 		return p.stringLiteral(t.value)
@@ -122,7 +122,7 @@ func (p *parser) suffixed() (e ast.Expr, assignable bool) {
 			p.expect("]")
 			e, assignable = at(p.lastLine, &ast.AttrGetExpr{Object: e, Key: key}), true
 		case p.accept(":"):
-			p.constant()
+			p.constant(len(p.token.text))
 			e, assignable = p.arguments(&ast.FuncCallExpr{Receiver: e, Method: p.name()}), false
 		case kind == "(", kind == "{", kind == tokenString:
 			e, assignable = p.arguments(&ast.FuncCallExpr{Func: e}), false
@@ -197,7 +197,7 @@ func (p *parser) table() ast.Expr {
 		if key != nil {
 			p.expect("=")
 		} else if len(table.Fields) >= shortTable {
-			p.constant() // lowering gives the item a key
+			p.constant(0) // lowering gives the item a key
 		}
 		table.Fields = append(table.Fields, &ast.Field{Key: key, Value: p.expression()})
 		if !p.accept(",") && !p.accept(";") {

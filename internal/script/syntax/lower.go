@@ -125,11 +125,11 @@ func (l *lowering) statement(s ast.Stmt) ast.Stmt {
 	case *ast.DoBlockStmt:
 		s.Stmts = l.block(nil, s.Stmts)
 	case *ast.WhileStmt:
-		s.Condition, s.Stmts = l.condition(s.Condition), l.block(nil, s.Stmts)
+		s.Condition, s.Stmts = l.loopCondition(line, s.Condition), l.block(nil, s.Stmts)
 	case *ast.RepeatStmt:
-		s.Condition, s.Stmts = l.condition(s.Condition), l.block(nil, s.Stmts)
+		s.Condition, s.Stmts = l.expression(s.Condition), l.loopBody(line, nil, s.Stmts)
 	case *ast.IfStmt:
-		s.Condition, s.Then, s.Else = l.condition(s.Condition), l.block(nil, s.Then), l.block(nil, s.Else)
+		s.Condition, s.Then, s.Else = l.expression(s.Condition), l.block(nil, s.Then), l.block(nil, s.Else)
 	case *ast.ReturnStmt:
 		s.Exprs = l.list(s.Exprs)
 	case *ast.BreakStmt:
@@ -141,7 +141,7 @@ func (l *lowering) statement(s ast.Stmt) ast.Stmt {
 		s.Init, s.Limit, s.Step = l.bound(s.Init, "initial value"), l.bound(s.Limit, "limit"), l.bound(s.Step, "step")
 		s.Stmts = l.block([]string{s.Name}, s.Stmts)
 	case *ast.GenericForStmt:
-		s.Exprs, s.Stmts = l.list(s.Exprs), l.block(s.Names, s.Stmts)
+		s.Exprs, s.Stmts = l.list(s.Exprs), l.loopBody(line, s.Names, s.Stmts)
 		if len(s.Exprs) > 1 || !endsOpen(s.Exprs...) {
 			// gopher-lua fits the list to the number of names rather than to three.
 			var iterator ast.Stmt
@@ -194,25 +194,15 @@ func (l *lowering) assignment(s *ast.AssignStmt) ast.Stmt {
 	return group(line, body...)
 }
 
-// condition lowers the test of a branch so that it never starts with a jump.
-// A constant would, and gopher-lua misdirects a jump back to another jump.
-func (l *lowering) condition(e ast.Expr) ast.Expr {
-	l.enter(e)
-	defer l.leave()
-	comparison := "=="
-	switch e := e.(type) {
-	case *ast.UnaryNotOpExpr:
-		e.Expr = l.condition(e.Expr)
-		return e
-	case *ast.LogicalOpExpr:
-		e.Lhs, e.Rhs = l.condition(e.Lhs), l.condition(e.Rhs)
-		return e
-	case *ast.TrueExpr, *ast.NumberExpr, *ast.StringExpr:
-	case *ast.FalseExpr, *ast.NilExpr:
-		comparison = "~="
-	default:
-		return l.expression(e)
-	}
-	one := at(e.Line(), numberLiteral(1))
-	return at(e.Line(), binary(comparison, one, one))
+// loopBody lowers a body that the loop jumps back to. gopher-lua misdirects a
+// jump back to another jump, so a loop must start with something else.
+func (l *lowering) loopBody(line int, declared []string, body []ast.Stmt) []ast.Stmt {
+	first, _ := l.hold(line, 1)
+	return append([]ast.Stmt{group(line, first)}, l.block(declared, body)...)
+}
+
+// loopCondition lowers the test of a while, for the reason that loopBody gives.
+func (l *lowering) loopCondition(line int, e ast.Expr) ast.Expr {
+	one := at(line, numberLiteral(1))
+	return at(line, binary("and", at(line, binary("==", one, one)), l.expression(e)))
 }

@@ -24,6 +24,8 @@ const (
 	functionCost  = 40_000
 )
 
+func comparisonCost(size int) int { return 1 + size/256 }
+
 // A variable is one declaration of a local. In the tree it goes by an alias
 // that nothing else has, so that later passes need not know about scopes.
 type variable struct {
@@ -91,10 +93,11 @@ func (p *parser) spend(cost int) {
 	}
 }
 
-// constant accounts for a literal or a name that joins the function's constants.
-func (p *parser) constant() {
+// constant accounts for a literal or a name, of so many bytes, that joins the
+// function's constants.
+func (p *parser) constant(size int) {
 	p.scope().constants++
-	p.spend(p.scope().constants)
+	p.spend(p.scope().constants * comparisonCost(size))
 }
 
 func (p *parser) enter() {
@@ -166,7 +169,7 @@ func (p *parser) declare(names ...string) []string {
 // resolve returns a reference to the innermost variable called name.
 func (p *parser) resolve(name string) *ast.IdentExpr {
 	for depth, s := range slices.Backward(p.scopes) {
-		p.spend(len(s.locals))
+		p.spend(len(s.locals) * comparisonCost(len(name)))
 		for _, v := range slices.Backward(s.locals) {
 			if v.name == name {
 				v.used = true
@@ -175,7 +178,7 @@ func (p *parser) resolve(name string) *ast.IdentExpr {
 			}
 		}
 	}
-	p.constant()
+	p.constant(len(name))
 	return at(p.lastLine, &ast.IdentExpr{Value: name})
 }
 
