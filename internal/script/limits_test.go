@@ -2,14 +2,15 @@ package script
 
 import (
 	"fmt"
+	"runtime"
 	"strings"
 	"testing"
 )
 
-var smallLimits = Limits{String: 1 << 20, Memory: 16 << 20}
+var smallLimits = Limits{String: 1 << 20, Memory: 4 << 20}
 
 func TestStringLimit(t *testing.T) {
-	e := New(smallLimits, "7.2.6")
+	e := New(Limits{String: smallLimits.String, Memory: DefaultLimits.Memory}, "7.2.6")
 	expect(t, e, "return #('x'):rep(2^20)", ":1048576")
 	expect(t, e, "return #(''):rep(2^60)", ":0")
 	for _, source := range []string{
@@ -33,7 +34,7 @@ func TestStringLimit(t *testing.T) {
 
 func TestMemoryLimit(t *testing.T) {
 	e := New(smallLimits, "7.2.6")
-	expect(t, e, "for i = 1, 200 do local garbage = ('x'):rep(2^20) end return 1", ":1")
+	expect(t, e, "for i = 1, 20 do local garbage = ('x'):rep(2^20) end return 1", ":1")
 	for _, step := range []string{
 		"t[i] = i",
 		"t = {t}",
@@ -49,6 +50,14 @@ func TestMemoryLimit(t *testing.T) {
 	} {
 		expect(t, e, "local t, big = {}, ('x'):rep(2^19); for i = 1, 1/0 do "+step+" end", "-ERR Script used too much memory")
 		expect(t, e, "return 1", ":1\r\n")
+	}
+}
+
+func TestGarbageOfOneRunIsNotAllowedToTheNext(t *testing.T) {
+	e := New(Limits{String: 1 << 20, Memory: 32 << 20}, "7.2.6")
+	runtime.GC()
+	for range 4 {
+		expect(t, e, "local t = {}; for i = 1, 40 do t[i] = ('x'):rep(2^20) end", "-ERR Script used too much memory")
 	}
 }
 

@@ -20,13 +20,22 @@ type resultWriter struct {
 	booleans bool // the script chose RESP3, so true and false are themselves
 }
 
-// reserve accounts for n more bytes, and for the copy that the buffer makes if they do not fit.
+// reserve accounts for n more bytes.
 func (w *resultWriter) reserve(n int) {
-	const framing = 64
-	if buffer := w.out.Bytes(); len(buffer)+n+framing > cap(buffer) {
+	const framing, large = 64, 1 << 20
+	buffer := w.out.Bytes()
+	switch {
+	case len(buffer)+n+framing <= cap(buffer):
+		w.call.Step()
+	case len(buffer) < large, n > len(buffer):
 		w.call.Reserve(len(buffer) + n)
+	default:
+		// Writing the buffer to itself doubles it. Left to grow by a quarter at
+		// a time, it would go through five times its size in memory.
+		w.call.Reserve(2*len(buffer) + n)
+		w.out.Raw(buffer)
+		w.out.Truncate(len(buffer))
 	}
-	w.call.Step()
 }
 
 func (w *resultWriter) value(v lua.LValue, depth int) {

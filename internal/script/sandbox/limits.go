@@ -32,6 +32,8 @@ type meter struct {
 	reserved int           // since the last look
 	baseline int           // the heap at the run's first look; zero before it
 	ceiling  int           // the heap at which to collect garbage and judge
+	grown    int           // the most that the heap has been above baseline
+	litter   int           // what earlier runs grew by, since the meter last collected
 }
 
 func newMeter(limits Limits) meter {
@@ -42,12 +44,20 @@ func newMeter(limits Limits) meter {
 }
 
 func (m *meter) reset() {
-	m.steps, m.lastLook, m.reserved, m.baseline = 0, 0, 0, 0
+	m.litter += m.grown
+	m.steps, m.lastLook, m.reserved, m.baseline, m.grown = 0, 0, 0, 0, 0
 }
 
 func (m *meter) heap() int {
 	metrics.Read(m.samples)
 	return int(m.samples[0].Value.Uint64() + m.samples[1].Value.Uint64())
+}
+
+// collect collects garbage and returns the heap that is left.
+func (m *meter) collect() int {
+	runtime.GC()
+	m.litter = 0
+	return m.heap()
 }
 
 // due reports whether it is time for a look.
@@ -66,13 +76,17 @@ func (m *meter) fits(n int) bool {
 	m.reserved = 0
 	heap := m.heap()
 	if m.baseline == 0 {
+		// What earlier runs left would otherwise add to this one's allowance.
+		if m.litter > max(m.limits.Memory/2, heap/4) {
+			heap = m.collect()
+		}
 		m.baseline, m.ceiling = heap, heap+m.limits.Memory
 	}
+	m.grown = max(m.grown, heap+n-m.baseline)
 	if heap+n <= m.ceiling {
 		return true
 	}
-	runtime.GC()
-	heap = m.heap()
+	heap = m.collect()
 	m.baseline = min(m.baseline, heap) // it may have counted garbage
 	// A run just under its limit gets room for garbage, or it would do nothing but collect.
 	m.ceiling = max(m.baseline+m.limits.Memory, heap+n+m.limits.Memory/4)
