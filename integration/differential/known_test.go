@@ -1,0 +1,69 @@
+package differential
+
+import (
+	"slices"
+	"strings"
+)
+
+// inRedisWords undoes Valkey's rewording of the errors of scripts.
+func (e exchange) inRedisWords() reply {
+	if !e.valkey.failed() {
+		return e.valkey
+	}
+	var digest string
+	if args := e.args(); len(args) > 1 {
+		if digest = args[1]; !strings.HasPrefix(strings.ToLower(args[0]), "evalsha") {
+			digest = sha1Hex(args[1])
+		}
+	}
+	return reply{head: strings.NewReplacer(
+		"script: on @", "script: "+digest+", on @",
+		"This Valkey command", "This Redis command",
+		"calling command from", "calling Redis command from",
+		"Unknown command called", "Unknown Redis command called",
+		"ERR Command arguments", "ERR Lua redis lib command arguments",
+		"No matching script.", "No matching script. Please use EVAL.",
+	).Replace(e.valkey.head)}
+}
+
+// isOwnWay reports whether docs/differences.md lets skipq answer as it did.
+func (e exchange) isOwnWay() bool {
+	malformed := e.has(" 1") || e.has("+1") || e.has("01") || e.has("1.5") || e.has("1e2")
+	return e.is("command") && e.has("getkeys") && malformed
+}
+
+// A move is a case where Valkey has left Redis 7.2, and the older Redis decides.
+type move struct {
+	applies  func(exchange) bool
+	diverges bool // Valkey may now hold other data, which ends the episode
+}
+
+func (r reply) says(text string) bool { return r.failed() && strings.Contains(r.head, text) }
+
+var valkeyMoves = []move{
+	// It checks GETEX's time before it looks for the key.
+	{applies: func(e exchange) bool { return e.is("getex") && e.valkey.failed() }},
+	// It reads cursors by other rules, and after the options.
+	{applies: func(e exchange) bool { return e.skipq.says("invalid cursor") || e.valkey.says("invalid cursor") }},
+	// It refuses to scan for a type that it does not know.
+	{applies: func(e exchange) bool { return e.valkey.says("unknown type name") }},
+	// It wraps LSET's index to 32 bits.
+	{applies: func(e exchange) bool { return e.is("lset") && len(e.command) == 4 && len(e.command[2]) > 9 }, diverges: true},
+	// It refuses a space before the bound of a range of scores.
+	{applies: func(e exchange) bool { return e.has(" 1") && e.valkey.says("min or max is not a float") }, diverges: true},
+	// It counts a negative offset from the end of a range, in large sorted sets only.
+	{applies: exchange.hasNegativeOffset, diverges: true},
+	// It refuses MULTI and WATCH in a transaction in other words, and dooms the transaction.
+	{applies: func(e exchange) bool { return e.valkey.says("not allowed inside a transaction") }, diverges: true},
+	// It lets CLIENT KILL take a list of IDs, which may be empty.
+	{applies: func(e exchange) bool { return e.is("client") && e.has("kill") && e.has("id") }},
+	// It ignores CLIENT UNBLOCK's surplus arguments.
+	{applies: func(e exchange) bool { return e.is("client") && e.has("unblock") && len(e.command) > 4 }},
+	// It tells scripts about unknown subcommands as it tells clients.
+	{applies: func(e exchange) bool { return e.script != "" && e.valkey.says("unknown subcommand") }},
+}
+
+func (e exchange) hasNegativeOffset() bool {
+	i := slices.Index(e.command, "LIMIT")
+	return i > 0 && i+1 < len(e.command) && strings.HasPrefix(e.command[i+1], "-")
+}
