@@ -1,32 +1,16 @@
 package commands
 
 import (
-	flags "flag"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"testing"
+
+	"skipq/internal/manual"
 )
 
-var update = flags.Bool("update", false, "rewrite the generated part of docs/commands.md")
-
 func TestReferenceIsCurrent(t *testing.T) {
-	const path = "../docs/commands.md"
-	const marker = "<!-- The rest is generated: go test ./commands -run Reference -update -->\n"
-	page, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	prose, _, _ := strings.Cut(string(page), marker)
-	want := prose + marker + reference()
-	if *update {
-		if err := os.WriteFile(path, []byte(want), 0o644); err != nil {
-			t.Fatal(err)
-		}
-	} else if string(page) != want {
-		t.Error("docs/commands.md is out of date; run: go test ./commands -run Reference -update")
-	}
+	manual.Check(t, "../docs/commands.md", "go test ./commands -run Reference -update", reference())
 }
 
 func reference() string {

@@ -68,12 +68,16 @@ func readPassword(path string) (string, error) {
 	return password, nil
 }
 
-// The capital letters of these errors are Redis's.
-var (
-	errSaveRules   = errors.New("Invalid save parameters")                                                    //nolint:staticcheck
-	errLimitCount  = errors.New("Wrong number of arguments in buffer limit configuration.")                   //nolint:staticcheck
-	errLimitClass  = errors.New("Invalid client class specified in buffer limit configuration.")              //nolint:staticcheck
-	errLimitValues = errors.New("Error in hard, soft or soft_seconds setting in buffer limit configuration.") //nolint:staticcheck
+// A sentence is an error in Redis's own words, capital letter included.
+type sentence string
+
+func (s sentence) Error() string { return string(s) }
+
+const (
+	errSaveRules   sentence = "Invalid save parameters"
+	errLimitCount  sentence = "Wrong number of arguments in buffer limit configuration."
+	errLimitClass  sentence = "Invalid client class specified in buffer limit configuration."
+	errLimitValues sentence = "Error in hard, soft or soft_seconds setting in buffer limit configuration."
 )
 
 var saveRules = value{

@@ -1,31 +1,15 @@
 package config
 
 import (
-	"flag"
 	"fmt"
-	"os"
 	"strings"
 	"testing"
+
+	"skipq/internal/manual"
 )
 
-var update = flag.Bool("update", false, "rewrite the generated part of docs/configuration.md")
-
 func TestManualIsCurrent(t *testing.T) {
-	const path = "../../docs/configuration.md"
-	const marker = "<!-- The rest is generated: go test ./internal/config -update -->\n"
-	page, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	prose, _, _ := strings.Cut(string(page), marker)
-	want := prose + marker + reference()
-	if *update {
-		if err := os.WriteFile(path, []byte(want), 0o644); err != nil {
-			t.Fatal(err)
-		}
-	} else if string(page) != want {
-		t.Error("docs/configuration.md is out of date; run: go test ./internal/config -update")
-	}
+	manual.Check(t, "../../docs/configuration.md", "go test ./internal/config -update", reference())
 }
 
 func reference() string {

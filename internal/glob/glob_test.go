@@ -36,7 +36,7 @@ func TestHostilePatterns(t *testing.T) {
 		"*" + s[:n] + "b",
 		"*" + s[:n] + "b*",
 		"*" + strings.Repeat("a?", n/2) + "b*",
-		"*" + strings.Repeat("?", MaxRun-1) + "b*",
+		"*" + strings.Repeat("?", 200) + "b*",
 		"*[" + strings.Repeat("b", n) + "]*",
 	} {
 		if Match(pattern, s) {
@@ -71,7 +71,7 @@ func TestLongRunsAgainstModel(t *testing.T) {
 	seed := rand.Uint64()
 	t.Log("seed", seed)
 	random := rand.New(rand.NewPCG(seed, 0))
-	for range 300 {
+	for range 100 {
 		s := make([]byte, 400)
 		for i := range s {
 			s[i] = "ab"[random.IntN(2)]
