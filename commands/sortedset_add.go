@@ -129,7 +129,7 @@ func (c *call) addMember(set *store.SortedSet, member []byte, score float64, o a
 		}
 		outcome = zset.Updated
 	}
-	e.Member, e.Score = member, storedScore(set, score)
+	e.Member, e.Score = member, storedScore(score, set.Len())
 	e.Arrival = c.db.Arrival(p)
 	set.Put(e)
 	if !exists && p.DropLeastUrgent && set.Len() > p.MaxLen {
@@ -140,11 +140,11 @@ func (c *call) addMember(set *store.SortedSet, member []byte, score float64, o a
 	return score, outcome, nil
 }
 
-// storedScore drops the sign of a zero that goes into a small set, as the
-// encoding that Redis has for small sets does.
-func storedScore(set *store.SortedSet, score float64) float64 {
+// storedScore drops the sign of a zero if the set, which has so many other
+// members, is one that Redis would keep in its compact encoding.
+func storedScore(score float64, others int) float64 {
 	const small = 128
-	if score == 0 && set.Len() < small {
+	if score == 0 && others < small {
 		return 0
 	}
 	return score

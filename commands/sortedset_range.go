@@ -225,7 +225,7 @@ func (c *call) storeMembers(key []byte, entries []zset.Entry) error {
 		return err
 	}
 	for _, e := range entries {
-		e.Score = storedScore(&set, e.Score)
+		e.Score = storedScore(e.Score, len(entries)-1)
 		set.Put(e)
 	}
 	return c.int(len(entries))
