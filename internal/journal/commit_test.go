@@ -99,8 +99,9 @@ func TestASlowDiskBoundsTheBuffer(t *testing.T) {
 		const size = 1 << 20
 		release := stall(fs, vfs.OpWrite)
 		go func() {
+			record := make([]byte, size)
 			for range bufferLimit/size + 4 {
-				c.add(size)
+				c.Append(record)
 			}
 		}()
 		synctest.Wait()

@@ -10,16 +10,40 @@ import (
 	"skipq/internal/journal/vfs"
 )
 
+// subject is a store with a journal, for a crashRun to change and to crash.
+type subject interface {
+	journal() *Journal
+	// version counts the changes that the store's content reflects.
+	version() int
+	// change makes one change, in one record.
+	change(rng *rand.Rand)
+	// interleave has work done in the midst of each snapshot.
+	interleave(work func())
+	// successor recovers another store from fs, and fails unless its content is
+	// what this one's was at some time.
+	successor(fs vfs.FS, opts Options) (subject, error)
+}
+
+func (c *counter) journal() *Journal      { return c.Journal }
+func (c *counter) version() int           { return c.n }
+func (c *counter) change(rng *rand.Rand)  { c.add(rng.IntN(700)) }
+func (c *counter) interleave(work func()) { c.duringSnapshot = work }
+
+func (c *counter) successor(fs vfs.FS, opts Options) (subject, error) {
+	next, _, err := tryOpen(fs, opts)
+	return next, err
+}
+
 // crashRun drives a journal through a seeded workload on a failing disk. Before
 // each step of I/O it recovers from what a kill and a power loss would leave.
 type crashRun struct {
 	t      *testing.T
 	rng    *rand.Rand
 	fs     *vfs.Mem
-	c      *counter
+	store  subject
 	opts   Options
 	faults bool
-	// The records that must survive a kill, and a power loss.
+	// The versions that must survive a kill, and a power loss.
 	committed, durable int
 }
 
@@ -32,69 +56,69 @@ func (r *crashRun) hook(op vfs.Op) error {
 }
 
 func (r *crashRun) crash(op vfs.Op) {
-	r.recoverFrom(r.fs.Kill(), r.committed, "kill", op)
-	r.recoverFrom(r.fs.PowerLoss(nil), r.durable, "power loss", op)
-	r.recoverFrom(r.fs.PowerLoss(r.rng), r.durable, "tearing power loss", op)
+	r.expect(r.fs.Kill(), r.committed, "kill", op)
+	r.expect(r.fs.PowerLoss(nil), r.durable, "power loss", op)
+	r.expect(r.fs.PowerLoss(r.rng), r.durable, "tearing power loss", op)
 }
 
-func (r *crashRun) recoverFrom(fs *vfs.Mem, least int, how string, op vfs.Op) {
-	c, _, err := tryOpen(fs, Options{AppendOnly: true})
+func (r *crashRun) expect(fs *vfs.Mem, least int, how string, op vfs.Op) {
+	next, err := r.store.successor(fs, Options{AppendOnly: true})
 	if err != nil {
 		r.t.Fatalf("%s before %v: %v", how, op, err)
 	}
-	if c.n < least {
-		r.t.Fatalf("%s before %v: recovered %d records, want at least %d", how, op, c.n, least)
+	if next.version() < least {
+		r.t.Fatalf("%s before %v: recovered version %d, want at least %d", how, op, next.version(), least)
 	}
 }
 
 // restart replaces the process, and has recovery itself crashed at each step.
+// What recovery has shown to clients must then be durable.
 func (r *crashRun) restart(fs *vfs.Mem) {
 	faults := r.faults
 	r.fs, r.faults = fs, false
 	fs.SetHook(r.hook)
-	r.c = open(r.t, fs, r.opts)
-	r.c.duringSnapshot = r.write
-	r.committed, r.durable, r.faults = r.c.n, r.c.n, faults
+	next, err := r.store.successor(fs, r.opts)
+	must(r.t, err)
+	next.interleave(r.write)
+	r.store, r.committed, r.durable, r.faults = next, next.version(), next.version(), faults
 	r.crash(vfs.Op{})
 }
 
 func (r *crashRun) write() {
-	if r.c.Err() != nil && r.rng.IntN(3) > 0 {
+	j := r.store.journal()
+	// A few commands get in just before a failure is known.
+	if j.Err() != nil && r.rng.IntN(3) > 0 {
 		return
 	}
 	for range 1 + r.rng.IntN(3) {
-		r.c.add(r.rng.IntN(700))
+		r.store.change(r.rng)
 	}
-	if r.rng.IntN(4) > 0 && r.c.Commit() == nil && r.opts.AppendOnly {
-		if r.committed = r.c.n; r.opts.Policy == SyncAlways {
-			r.durable = r.c.n
+	if r.rng.IntN(4) > 0 && j.Commit() == nil && r.opts.AppendOnly {
+		if r.committed = r.store.version(); r.opts.Policy == SyncAlways {
+			r.durable = r.committed
 		}
 	}
 }
 
 func (r *crashRun) step() {
-	ctx, n := r.t.Context(), r.c.n
+	ctx, j, version := r.t.Context(), r.store.journal(), r.store.version()
 	saved := false
 	switch roll := r.rng.IntN(40); {
-	case roll < 20:
+	case roll < 19:
 		r.write()
-	case roll < 24:
-		saved = r.c.Sync() == nil && r.opts.AppendOnly
-	case roll < 32:
-		_, _ = r.c.Flush(), r.c.Maintain(ctx)
-	case roll < 35:
-		saved = r.c.Snapshot(ctx, Hurried) == nil
+	case roll < 23:
+		saved = j.Sync() == nil && r.opts.AppendOnly
+	case roll < 31:
+		_, _ = j.Flush(), j.Maintain(ctx)
+	case roll < 34:
+		saved = j.Snapshot(ctx, Hurried) == nil
 	case roll < 36:
-		if on := !r.opts.AppendOnly; r.c.SetAppendOnly(ctx, on) == nil {
+		if on := !r.opts.AppendOnly; j.SetAppendOnly(ctx, on) == nil {
 			r.opts.AppendOnly, saved = on, on
-			if on {
-				n = r.c.n
-				saved = r.c.Sync() == nil
-			}
 		}
 	case roll < 37:
-		if r.c.Close() == nil && r.opts.AppendOnly {
-			r.committed, r.durable = n, n
+		if j.Close() == nil && r.opts.AppendOnly {
+			r.committed, r.durable = version, version
 		}
 		r.opts.AppendOnly = r.rng.IntN(4) > 0
 		r.restart(r.fs.Kill())
@@ -105,29 +129,39 @@ func (r *crashRun) step() {
 		r.restart(r.fs.PowerLoss(r.rng))
 	}
 	if saved {
-		r.committed, r.durable = max(r.committed, n), max(r.durable, n)
+		r.committed, r.durable = max(r.committed, version), max(r.durable, version)
 	}
 }
 
-var seeds = flag.Uint64("seeds", 6, "how many seeds the crash tests run")
+var seeds = flag.Uint64("seeds", 6, "how many workloads each crash test runs")
 
-func TestCrashAtEveryStep(t *testing.T) {
-	for seed := range *seeds {
+func crashAtEveryStep(t *testing.T, firstSeed uint64, empty func() subject) {
+	for seed := firstSeed; seed < firstSeed+*seeds; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
-			r := &crashRun{t: t, rng: rand.New(rand.NewPCG(seed, 0)), faults: seed%4 > 0}
+			r := &crashRun{t: t, rng: rand.New(rand.NewPCG(seed, 0)), store: empty(), faults: seed%4 > 0}
 			r.opts = Options{AppendOnly: true, Policy: Policy(seed % 3), SegmentSize: 2000}
 			r.restart(vfs.NewMem())
 			for range 60 {
 				r.step()
 			}
 			// Once the disk works again, so must the journal.
+			j := r.store.journal()
 			r.faults = false
-			_ = r.c.Flush()
-			must(t, r.c.Maintain(t.Context()))
-			must(t, r.c.SetAppendOnly(t.Context(), true))
-			r.c.commit(t, 1)
-			must(t, r.c.Close())
-			expectCount(t, r.fs.PowerLoss(nil), r.c.n)
+			_ = j.Flush()
+			must(t, j.Maintain(t.Context()))
+			must(t, j.SetAppendOnly(t.Context(), true))
+			r.store.change(r.rng)
+			must(t, j.Commit())
+			must(t, j.Close())
+			r.expect(r.fs.PowerLoss(nil), r.store.version(), "power loss", vfs.Op{})
 		})
 	}
+}
+
+func TestCrashAtEveryStep(t *testing.T) {
+	crashAtEveryStep(t, 0, func() subject { return new(counter) })
+}
+
+func TestCrashTheStoreAtEveryStep(t *testing.T) {
+	crashAtEveryStep(t, 1000, func() subject { return &keyspace{history: []string{""}} })
 }

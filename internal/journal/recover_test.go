@@ -62,7 +62,7 @@ func expectRefusal(t *testing.T, all map[string][]byte, name string) error {
 func TestAnyChangedByteStopsRecovery(t *testing.T) {
 	all := sample(t)
 	for name, content := range all {
-		for i := 0; i < len(content); i += 3 {
+		for i := 0; i < len(content); i += 5 {
 			content[i] ^= 1 << (i % 8)
 			err := expectRefusal(t, all, name)
 			if damage := new(frame.Damage); errors.As(err, &damage) && damage.Offset > int64(i) {

@@ -1,0 +1,197 @@
+package journal
+
+import (
+	"encoding/binary"
+	"flag"
+	"fmt"
+	"math"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"skipq/internal/journal/vfs"
+	"skipq/internal/store"
+	"skipq/internal/store/zset"
+)
+
+// fixture is a data directory that every release must be able to open.
+const fixture = "testdata/format1"
+
+var writeFixture = flag.Bool("write-fixture", false, "replace "+fixture+"; only while no release has written that format")
+
+// fixtureContent is what generateFixture's changes come to.
+const fixtureContent = `db 0 "binary\x00\xff" expires 0: string ["\x00\r\n\xfe"]
+db 0 "copy" expires 4102444800000: hash ["a=1" "c=3"]
+db 0 "hash" expires 4102444800000: hash ["a=1" "c=3"]
+db 0 "list" expires 0: list ["B" "inserted" "c" "x" "d"]
+db 0 "queue" expires 0: zset ["first -Inf 0 0" "half 0.5 0 0" "leased 2 7 3" "late 9 0 0"]
+db 0 "ranked" expires 0: list ["slow" "urgent" "ranked {1 2}"]
+db 0 "set" expires 0: set ["b" "c"]
+db 0 "string" expires 0: string ["hello, world"]
+db 0 policy {q* 1 true 100 true 5 dead}
+db 0 topic 0 of "queue": "id" at 4102444800000 is "record 0"
+db 0 topic 1 of "queue": "id" at 4102444800000 is "record 1"
+db 0 topic 2 of "queue": "id" at 4102444800000 is "record 2"
+db 15 "moved" expires 0: string [""]
+db 3 "swapped" expires 0: string ["from 2"]
+`
+
+// generateFixture writes a snapshot with every type of value, and then two
+// segments with every effect.
+func generateFixture(t *testing.T, fs vfs.FS, dir string) {
+	k, err := openKeyspace(fs, Options{Dir: dir, AppendOnly: true, SegmentSize: 1})
+	must(t, err)
+	b := func(s string) []byte { return []byte(s) }
+	change := func(f func(db store.DB)) { k.transact(func(tx *store.Tx) { f(tx.DB(0)) }) }
+	push := func(db store.DB, end store.End, elements string) {
+		for _, element := range strings.Fields(elements) {
+			of(db.List(b("list"))).Push(end, b(element))
+		}
+	}
+	change(func(db store.DB) {
+		db.SetString(b("string"), b("hello, there"), false)
+		db.SetString(b("binary\x00\xff"), b("\x00\r\n\xfe"), false)
+		db.SetString(b("doomed"), b("x"), false)
+		of(db.Hash(b("hash"))).Set(b("a"), b("1"))
+		of(db.Hash(b("hash"))).Set(b("b"), b("2"))
+		db.SetExpireAt(b("hash"), 4102444800000)
+		of(db.Set(b("set"))).Add(b("a"))
+		of(db.Set(b("set"))).Add(b("b"))
+		of(db.SortedSet(b("queue"))).Put(zset.Entry{Member: b("first"), Score: math.Inf(-1)})
+		of(db.SortedSet(b("queue"))).Put(zset.Entry{Member: b("done"), Score: 1})
+		of(db.SortedSet(b("queue"))).Put(zset.Entry{Member: b("leased"), Score: 2, Arrival: 7, Deliveries: 3})
+		of(db.List(b("ranked"))).PushRanked(store.Front, b("slow"), store.Rank{Value: 9})
+		db.SetPolicy(store.Policy{Pattern: "doomed"})
+		for _, topic := range topics {
+			agenda := db.Agenda(topic, b("queue"))
+			agenda.Put(b("id"), fmt.Append(nil, "record ", topic), 4102444800000)
+		}
+	})
+	// One push falls before the cut, and so must be skipped in the journal; one after.
+	elements := []string{"b c", "x d x e"}
+	k.duringSnapshot = func() {
+		change(func(db store.DB) { push(db, store.Back, elements[0]) })
+		elements = elements[1:]
+	}
+	must(t, k.log.Snapshot(t.Context(), Hurried))
+
+	change(func(db store.DB) {
+		of(db.String(b("string"))).Patch(7, b("world"))
+		db.Delete(b("doomed"))
+		of(db.Hash(b("hash"))).Delete(b("b"))
+		of(db.Hash(b("hash"))).Set(b("c"), b("3"))
+		of(db.Set(b("set"))).Remove(b("a"))
+		of(db.Set(b("set"))).Add(b("c"))
+		of(db.SortedSet(b("queue"))).Remove(b("done"))
+		of(db.SortedSet(b("queue"))).Put(zset.Entry{Member: b("half"), Score: 0.5})
+	})
+	change(func(db store.DB) {
+		push(db, store.Front, "a")
+		list := of(db.List(b("list")))
+		list.Drop(store.Front, 1)
+		list.Drop(store.Back, 1)
+		list.Remove(store.Back, b("x"), 1)
+		list.Set(0, b("B"))
+		list.Insert(1, b("inserted"))
+		of(db.List(b("ranked"))).PushRanked(store.Front, b("urgent"), store.Rank{Value: 1, Deliveries: 2})
+		db.DeletePolicy("doomed")
+		db.SetPolicy(store.Policy{
+			Pattern: "q*", Order: store.OrderExact, FIFO: true, MaxLen: 100, DropLeastUrgent: true, MaxDeliveries: 5, DeadLetter: "dead",
+		})
+	})
+	must(t, k.log.Flush())
+	must(t, k.log.Maintain(t.Context()))
+	change(func(db store.DB) {
+		tx := db.Tx()
+		db.Copy(b("hash"), db, b("copy"))
+		db.SetString(b("empty"), nil, false)
+		db.Move(b("empty"), tx.DB(15), b("moved"))
+		tx.DB(1).SetString(b("flushed"), b("x"), false)
+		tx.DB(1).Flush()
+		tx.DB(2).SetString(b("swapped"), b("from 2"), false)
+		tx.DB(2).Swap(tx.DB(3))
+		of(db.SortedSet(b("queue"))).Put(zset.Entry{Member: b("late"), Score: 9})
+	})
+	must(t, k.log.Close())
+}
+
+// loadFixture copies the fixture into memory.
+func loadFixture(t *testing.T) *vfs.Mem {
+	if *writeFixture {
+		must(t, os.RemoveAll(fixture))
+		generateFixture(t, vfs.OS{}, fixture)
+		must(t, os.Remove(fixture+"/"+lockName))
+	}
+	entries, err := os.ReadDir(fixture)
+	must(t, err)
+	all := map[string][]byte{}
+	for _, entry := range entries {
+		all[entry.Name()], err = os.ReadFile(fixture + "/" + entry.Name())
+		must(t, err)
+	}
+	return disk(t, all)
+}
+
+func TestFormat1Opens(t *testing.T) {
+	fresh := vfs.NewMem()
+	generateFixture(t, fresh, testDir)
+	for name, fs := range map[string]*vfs.Mem{"the fixture": loadFixture(t), "its generator": fresh} {
+		// The second time round it has been through a snapshot of today's.
+		for range 2 {
+			k, err := openKeyspace(fs, Options{Dir: testDir, AppendOnly: true})
+			must(t, err)
+			if got := k.dump(); got != fixtureContent {
+				t.Fatalf("%s holds\n%s", name, got)
+			}
+			must(t, k.log.Snapshot(t.Context(), Hurried))
+			must(t, k.log.Close())
+		}
+	}
+}
+
+// documentedEffects returns the operands of each effect in docs/format.md.
+func documentedEffects(t *testing.T) map[byte][]string {
+	page, err := os.ReadFile("../../docs/format.md")
+	must(t, err)
+	effects := map[byte][]string{}
+	for _, row := range regexp.MustCompile("(?m)^\\| (\\d+) \\| `[a-z-]+` \\|(.*?)\\|").FindAllStringSubmatch(string(page), -1) {
+		code, err := strconv.ParseUint(row[1], 10, 8)
+		must(t, err)
+		effects[byte(code)] = regexp.MustCompile(`\b(int|float|bytes)\b`).FindAllString(row[2], -1)
+	}
+	return effects
+}
+
+func TestEveryEffectIsDocumentedAndInTheFixture(t *testing.T) {
+	effects, seen := documentedEffects(t), map[byte]bool{}
+	_, err := Check(t.Context(), loadFixture(t), testDir, func(record []byte) error {
+		for len(record) > 0 {
+			code := record[0]
+			seen[code], record = true, record[1:]
+			for _, operand := range effects[code] {
+				value, size := binary.Uvarint(record)
+				switch operand {
+				case "float":
+					size = 8
+				case "bytes":
+					size += int(value)
+				}
+				record = record[size:]
+			}
+		}
+		return nil
+	})
+	must(t, err)
+	for code := range 256 {
+		_, documented := effects[byte(code)]
+		err := store.New(time.Now).Apply([]byte{byte(code)})
+		exists := err == nil || !strings.Contains(err.Error(), "unknown effect")
+		if documented != exists || seen[byte(code)] != exists {
+			t.Errorf("effect %d: in the store %v, in docs/format.md %v, in the fixture %v (see generateFixture)",
+				code, exists, documented, seen[byte(code)])
+		}
+	}
+}
