@@ -123,7 +123,7 @@ func loadFixture(t *testing.T) *vfs.Mem {
 	if *writeFixture {
 		must(t, os.RemoveAll(fixture))
 		generateFixture(t, vfs.OS{}, fixture)
-		must(t, os.Remove(fixture+"/"+lockName))
+		must(t, os.Remove(fixture+"/"+LockName))
 	}
 	entries, err := os.ReadDir(fixture)
 	must(t, err)

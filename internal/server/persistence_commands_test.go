@@ -40,6 +40,7 @@ func startStalled(t *testing.T, pairs ...string) *stalledServer {
 	c.gate.Lock()
 	s := newServer(settingsOf(t, pairs...), zerolog.Nop(), stop)
 	s.persistence.options.FS = c.disk
+	noError(t, s.chooseKeeper())
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	noError(t, err)
 	var tasks sync.WaitGroup
