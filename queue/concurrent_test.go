@@ -150,7 +150,7 @@ func TestExactModeIsLinearizable(t *testing.T) {
 		ops     []string
 	}{
 		"fifo":   {Options[int, byte]{}, unkeyed},
-		"tie":    {Options[int, byte]{Tie: yieldingTie}, keyed},
+		"tie":    {Options[int, byte]{Tie: yieldingTie, Promotion: 0.5}, keyed},
 		"refuse": {Options[int, byte]{Tie: yieldingTie, Capacity: runCap + 4}, keyed},
 		"evict":  {Options[int, byte]{Tie: yieldingTie, Capacity: runCap + 4, Overflow: EvictMin}, keyed},
 	} {
@@ -201,7 +201,7 @@ func checkLinearizable(t *testing.T, rng *rand.Rand, o Options[int, byte], ops [
 
 func TestEveryEntryLeavesOnce(t *testing.T) {
 	const workers, each = 8, 3000
-	q := mustNew(t, Options[int, int]{SprayWidth: 64})
+	q := mustNew(t, Options[int, int]{SprayWidth: 64, Promotion: 0.4})
 	left := make([]atomic.Int32, workers*each)
 	leave := func(e Entry[int, int], ok bool) {
 		if ok {

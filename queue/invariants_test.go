@@ -3,6 +3,7 @@ package queue
 import (
 	"cmp"
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -37,23 +38,13 @@ func mustPush[P cmp.Ordered, V any](tb testing.TB, q *Queue[P, V], priority P, v
 func checkInvariants[P cmp.Ordered, V any](t *testing.T, q *Queue[P, V]) (nodes int) {
 	t.Helper()
 	l := &q.list
-	var last path[P, V]
 	var entries, occupied int
-	for n := l.head; n != nil; n = n.next[0].Load() {
+	for n := l.head; n != nil; n = n.next.Load() {
 		checkNode(t, l, n)
-		for level := range int(n.height) {
-			if n != l.head && last[level].next[level].Load() != n {
-				t.Fatalf("node %d is not linked on level %d", nodes, level)
-			}
-			last[level] = n
-			checkSpan(t, n, level)
+		for level := 1; level < n.height; level++ {
+			checkFan(t, n, level)
 		}
 		nodes, entries, occupied = nodes+1, entries+n.len(), occupied+min(n.len(), 1)
-	}
-	for level, n := range last {
-		if n.next[level].Load() != nil {
-			t.Fatalf("level %d leads to a node that is not on level 0", level)
-		}
 	}
 	if q.Len() != entries || l.total().entries != entries || int(l.occupied.Load()) != occupied || l.shape.Load()%2 != 0 {
 		t.Fatalf("Len %d, total %d, occupied %d, shape %d; found %d entries in %d nodes",
@@ -77,8 +68,8 @@ func checkNode[P cmp.Ordered, V any](t *testing.T, l *list[P, V], n *node[P, V])
 	var previous Key[P]
 	for pos := int(n.lo); pos < int(n.hi); pos++ {
 		k := l.keyOf(n.at(pos))
-		if n != l.head && !n.reaches(&k) || !n.owns(&k) || k.Seq > n.lastSeq {
-			t.Fatalf("%v is in a node with fence %v and last number %d", k, n.fence(), n.lastSeq)
+		if n != l.head && n.fence.compare(&k) > 0 || !n.owns(&k) || k.Seq > n.lastSeq {
+			t.Fatalf("%v is in a node with fence %v and last number %d", k, n.fence, n.lastSeq)
 		}
 		if pos > int(n.lo) && previous.compare(&k) >= 0 {
 			t.Fatalf("%v follows %v", k, previous)
@@ -87,19 +78,20 @@ func checkNode[P cmp.Ordered, V any](t *testing.T, l *list[P, V], n *node[P, V])
 	}
 }
 
-func checkSpan[P cmp.Ordered, V any](t *testing.T, n *node[P, V], level int) {
+func checkFan[P cmp.Ordered, V any](t *testing.T, n *node[P, V], level int) {
 	t.Helper()
-	if n.fresh&(1<<level) == 0 {
-		return
-	}
-	entries := 0
-	for m := n; m != n.next[level].Load(); m = m.next[0].Load() {
-		entries += m.len()
-		if m.tally.Load()&tallyMark == 0 {
-			t.Fatalf("a fresh span on level %d covers a node that is not marked", level)
+	var want fan[P, V]
+	entries, marked := 0, true
+	for m := n; m == n || m != nil && m.height <= level; m = m.next.Load() {
+		if m.height == level {
+			want = append(want, link[P, V]{priority: m.fence.Priority, node: m})
 		}
+		entries, marked = entries+m.len(), marked && m.tally.Load()&tallyMark != 0
 	}
-	if n.spans[level].entries != entries {
-		t.Fatalf("a span on level %d counts %d of %d entries", level, n.spans[level].entries, entries)
+	if !slices.EqualFunc(n.fan(level), want, func(a, b link[P, V]) bool { return a.priority == b.priority && a.node == b.node }) {
+		t.Fatalf("a fan on level %d is %v, want %v", level, n.fan(level), want)
+	}
+	if span := n.tower.spans[level]; n.tower.fresh&(1<<level) != 0 && (span.entries != entries || !marked) {
+		t.Fatalf("a fresh span on level %d counts %d of %d entries; all marked: %v", level, span.entries, entries, marked)
 	}
 }

@@ -51,7 +51,7 @@ func (l *list[P, V]) ascend(start, stop int, yield func(Entry[P, V]) bool) {
 		for i := range size {
 			batch[i] = n.at(pos + i)
 		}
-		next := n.next[0].Load()
+		next := n.next.Load()
 		n.mu.Unlock()
 		if left -= size; !yieldEach(batch[:size], yield) || left == 0 || next == nil {
 			return
@@ -67,9 +67,8 @@ func (l *list[P, V]) lockFence(m *node[P, V]) (*node[P, V], int) {
 		return m, int(m.lo)
 	}
 	m.mu.Unlock()
-	fence := m.fence()
-	n := l.lock(&fence)
-	pos, _ := n.search(&fence, l.tieOf)
+	n := l.lock(&m.fence)
+	pos, _ := n.search(&m.fence, l.tieOf)
 	return n, pos
 }
 
@@ -89,9 +88,9 @@ func (l *list[P, V]) descend(start, stop int, yield func(Entry[P, V]) bool) {
 		if left -= size; !yieldEach(batch[:size], yield) || left == 0 || n == l.head {
 			return
 		}
-		fence := n.fence()
+		fence := &n.fence
 		n = l.lockBefore(n)
-		end, _ = n.search(&fence, l.tieOf)
+		end, _ = n.search(fence, l.tieOf)
 	}
 }
 

@@ -11,7 +11,9 @@ const DefaultSprayWidth = 256
 
 const (
 	maxSprayWidth    = 1 << 28
-	defaultPromotion = 0.25
+	minPromotion     = 0.01
+	maxPromotion     = 0.5
+	defaultPromotion = 1.0 / 16
 )
 
 // The errors that a queue returns.
@@ -49,9 +51,13 @@ type Options[P cmp.Ordered, V any] struct {
 	// SprayWidth is the most entries that a relaxed pop may skip, up to 1<<28.
 	// Zero means DefaultSprayWidth.
 	SprayWidth int
-	// Promotion is the probability, at most 0.5, that a node of the skip list
-	// reaches each next level. Zero means 0.25.
+	// Promotion is the probability, from 0.01 to 0.5, that a node of the skip list
+	// reaches each next level. Zero means 1/16.
 	Promotion float64
+	// Upcoming, if set, is now and then shown values that pops are about to
+	// reach, so that it can prefetch what they refer to. It is called with them
+	// locked in place, and must not keep the slice, block or use the queue.
+	Upcoming func([]V)
 	// Trace, if set, is called after each push, pop, update and removal, on the
 	// caller's goroutine and with no lock held.
 	Trace func(Event[P, V])
@@ -67,8 +73,8 @@ func (o *Options[P, V]) check() error {
 		return fmt.Errorf("%w: eviction needs a capacity", ErrOptions)
 	case o.SprayWidth < 0 || o.SprayWidth > maxSprayWidth:
 		return fmt.Errorf("%w: spray width %d is not between 0 and %d", ErrOptions, o.SprayWidth, maxSprayWidth)
-	case isNaN(o.Promotion) || o.Promotion < 0 || o.Promotion > 0.5:
-		return fmt.Errorf("%w: promotion probability %v is not between 0 and 0.5", ErrOptions, o.Promotion)
+	case isNaN(o.Promotion) || o.Promotion != 0 && o.Promotion < minPromotion || o.Promotion > maxPromotion:
+		return fmt.Errorf("%w: promotion probability %v is not between %v and %v", ErrOptions, o.Promotion, minPromotion, maxPromotion)
 	}
 	return nil
 }

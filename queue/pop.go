@@ -72,6 +72,9 @@ func (l *list[P, V]) takeFirst(n *node[P, V], claim func(Entry[P, V]) bool) (Ent
 	if n.len() == 0 {
 		return Entry[P, V]{}, false
 	}
+	if l.upcoming != nil && !n.announced {
+		l.announce(n)
+	}
 	e := n.at(int(n.lo))
 	if claim != nil && !claim(e) {
 		return Entry[P, V]{}, false

@@ -45,7 +45,7 @@ func New[P cmp.Ordered, V any](o Options[P, V]) (*Queue[P, V], error) {
 	if o.Capacity > 0 {
 		q.bound = &bound{capacity: int64(o.Capacity), overflow: o.Overflow}
 	}
-	q.list.init(o.Tie, cmp.Or(o.Promotion, defaultPromotion))
+	q.list.init(&o)
 	return q, nil
 }
 

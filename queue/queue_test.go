@@ -19,6 +19,7 @@ func TestBadOptions(t *testing.T) {
 		{SprayWidth: -1},
 		{SprayWidth: maxSprayWidth + 1},
 		{Promotion: -0.1},
+		{Promotion: 0.001},
 		{Promotion: 0.6},
 		{Promotion: math.NaN()},
 	} {

@@ -37,33 +37,14 @@ func (l *list[P, V]) publish(n *node[P, V], pushes uint64) {
 		l.occupied.Add(1)
 	}
 	if old&tallyMark != 0 {
-		l.invalidateAbove(n)
+		l.towers.Lock()
+		l.touch(n, atOrBelow)
+		l.towers.Unlock()
 	}
 }
 
-func (l *list[P, V]) invalidateAbove(n *node[P, V]) {
-	var above path[P, V]
-	l.towers.Lock()
-	if n != l.head {
-		l.pathTo(n, &above)
-	}
-	for level := range n.height {
-		above[level] = n
-	}
-	above.invalidate()
-	l.towers.Unlock()
-}
-
-func (p *path[P, V]) invalidate() {
-	for level, n := range p {
-		// Reading first keeps the line shared when nobody counts.
-		if bit := uint16(1) << level; n.fresh&bit != 0 {
-			n.fresh &^= bit
-		}
-	}
-}
-
-// span counts from n up to its successor on level. The caller holds list.towers.
+// span counts n and the nodes under its fan on level, if that is not zero. The
+// caller holds list.towers.
 func (n *node[P, V]) span(level int) count {
 	if level == 0 {
 		tally := n.tally.Load()
@@ -72,20 +53,19 @@ func (n *node[P, V]) span(level int) count {
 		}
 		return unpackTally(tally)
 	}
-	if bit := uint16(1) << level; n.fresh&bit == 0 {
-		if n.spans == nil {
-			n.spans = new([maxHeight]count)
-		}
-		n.spans[level] = n.sum(level-1, n.next[level].Load())
-		n.fresh |= bit
+	t := n.tower
+	if bit := uint8(1) << level; t.fresh&bit == 0 {
+		t.spans[level] = n.sum(level, n.fan(level))
+		t.fresh |= bit
 	}
-	return n.spans[level]
+	return t.spans[level]
 }
 
-// sum adds up the spans on level from n up to end.
-func (n *node[P, V]) sum(level int, end *node[P, V]) (total count) {
-	for ; n != end; n = n.next[level].Load() {
-		c := n.span(level)
+// sum counts n and the nodes under f, the start of its fan on level.
+func (n *node[P, V]) sum(level int, f fan[P, V]) count {
+	total := n.span(level - 1)
+	for _, link := range f {
+		c := link.node.span(level - 1)
 		total.entries += c.entries
 		total.pushes += c.pushes
 	}
@@ -95,18 +75,19 @@ func (n *node[P, V]) sum(level int, end *node[P, V]) (total count) {
 func (l *list[P, V]) total() count {
 	l.towers.Lock()
 	defer l.towers.Unlock()
-	return l.head.sum(int(l.height.Load())-1, nil)
+	return l.head.span(int(l.height.Load()))
 }
 
 // rank returns the number of entries below k, and whether one is at k.
 func (l *list[P, V]) rank(k *Key[P]) (int, bool) {
 	for {
-		n, below := l.head, 0
+		n, rank := l.head, 0
 		l.towers.Lock()
-		for level := int(l.height.Load()) - 1; level >= 0; level-- {
-			for next := n.next[level].Load(); next != nil && next.reaches(k); next = n.next[level].Load() {
-				below += n.span(level).entries
-				n = next
+		for level := int(l.height.Load()); level > 0; level-- {
+			f := n.fan(level)
+			if passed := f.passed(k, atOrBelow); passed > 0 {
+				rank += n.sum(level, f[:passed-1]).entries
+				n = f[passed-1].node
 			}
 		}
 		l.towers.Unlock()
@@ -114,9 +95,9 @@ func (l *list[P, V]) rank(k *Key[P]) (int, bool) {
 		n.mu.Lock()
 		if n.owns(k) {
 			pos, found := n.search(k, l.tieOf)
-			below += pos - int(n.lo)
+			rank += pos - int(n.lo)
 			n.mu.Unlock()
-			return below, found
+			return rank, found
 		}
 		n.mu.Unlock()
 	}
@@ -128,13 +109,13 @@ func (l *list[P, V]) lockRank(rank int) (*node[P, V], int) {
 	for {
 		n, rest := l.head, rank
 		l.towers.Lock()
-		for level := int(l.height.Load()) - 1; level >= 0; level-- {
-			for next := n.next[level].Load(); next != nil; next = n.next[level].Load() {
-				entries := n.span(level).entries
+		for level := int(l.height.Load()); level > 0; level-- {
+			for _, link := range n.fan(level) {
+				entries := n.span(level - 1).entries
 				if entries > rest {
 					break
 				}
-				n, rest = next, rest-entries
+				n, rest = link.node, rest-entries
 			}
 		}
 		l.towers.Unlock()

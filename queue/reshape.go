@@ -1,13 +1,24 @@
 package queue
 
-import "math/rand/v2"
+import (
+	"bytes"
+	"cmp"
+	"math/rand/v2"
+)
+
+const (
+	// A node this small looks for a neighbour to merge with.
+	sparseLen = runCap / 4
+	// Nodes merge only if the result is no larger, so as not to split again at once.
+	mergedLen = runCap * 3 / 4
+)
 
 // put inserts e, whose key is k, at pos in n, which is locked. It returns the
 // node that took e, which is then the only one of the two that is locked.
 func (l *list[P, V]) put(n *node[P, V], pos int, k *Key[P], e Entry[P, V], pushes uint64) *node[P, V] {
 	if n.len() == runCap {
 		right := l.split(n, pos)
-		if right.reaches(k) {
+		if right.fence.compare(k) <= 0 {
 			pos -= int(n.hi)
 			n, right = right, n
 		}
@@ -32,17 +43,18 @@ func (l *list[P, V]) split(n *node[P, V], pos int) *node[P, V] {
 	const margin = runCap / 8
 	cut := runCap / 2
 	switch {
-	case pos == runCap, pos > runCap-margin && n.next[0].Load() == nil:
+	case pos == runCap, pos > runCap-margin && n.next.Load() == nil:
 		cut = runCap - margin
 	case pos == 0 && n == l.head:
 		cut = margin
 	}
 	low, high := l.keyOf(n.at(cut-1)), l.keyOf(n.at(cut))
-	m := &node[P, V]{lastSeq: n.lastSeq, height: 1}
-	m.fenceBetween(&low, &high)
-	for m.height < maxHeight && rand.Float64() < l.promotion {
-		m.height++
+	height := 1
+	for height < levels-1 && rand.Float64() < l.promotion {
+		height++
 	}
+	m := newNode[P, V](height)
+	m.fence, m.lastSeq = fenceBetween(&low, &high), n.lastSeq
 	select {
 	case m.run = <-l.spare:
 	default:
@@ -54,41 +66,33 @@ func (l *list[P, V]) split(n *node[P, V], pos int) *node[P, V] {
 	return m
 }
 
-// fenceBetween gives n the shortest fence that is above low and at most high.
-func (n *node[P, V]) fenceBetween(low, high *Key[P]) {
-	n.priority = high.Priority
-	if low.Priority != high.Priority {
-		return
-	}
-	n.seq = high.Seq
-	if low.Seq != high.Seq {
-		return
+// fenceBetween returns a short key that is above low and at most high. It shares
+// no memory with them, as a fence outlives the entries that it was made from.
+func fenceBetween[P cmp.Ordered](low, high *Key[P]) Key[P] {
+	switch {
+	case low.Priority != high.Priority:
+		return Key[P]{Priority: high.Priority}
+	case low.Seq != high.Seq:
+		return Key[P]{Priority: high.Priority, Seq: high.Seq}
 	}
 	common := 0
 	for common < len(low.Tie) && low.Tie[common] == high.Tie[common] {
 		common++
 	}
-	n.tie = string(high.Tie[:common+1])
+	return Key[P]{high.Priority, high.Seq, bytes.Clone(high.Tie[:common+1])}
 }
 
 // link puts m after n, from which it has taken its entries. Both are locked.
 func (l *list[P, V]) link(n, m *node[P, V]) {
-	var before path[P, V]
-	l.towers.Lock()
-	l.pathTo(m, &before)
-	l.shape.Add(1)
 	m.tally.Store(newTally(m.len(), 0))
-	for level := range m.height {
-		m.next[level].Store(before[level].next[level].Load())
-		before[level].next[level].Store(m)
-	}
-	n.tally.Store(newTally(n.len(), n.count().pushes))
-	if int32(m.height) > l.height.Load() {
-		l.height.Store(int32(m.height))
-	}
-	l.occupied.Add(1)
+	m.next.Store(n.next.Load())
+	l.towers.Lock()
+	l.raise(m)
 	l.shape.Add(1)
-	before.invalidate()
+	n.next.Store(m)
+	n.tally.Store(newTally(n.len(), n.count().pushes))
+	l.shape.Add(1)
+	l.occupied.Add(1)
 	l.towers.Unlock()
 }
 
@@ -96,23 +100,21 @@ func (l *list[P, V]) link(n, m *node[P, V]) {
 func (l *list[P, V]) absorb(n, m *node[P, V]) {
 	if n.len() == 0 {
 		n.run, m.run = m.run, n.run
+		n.announced = m.announced
 	} else if m.len() > 0 {
 		m.moveTail(int(m.lo), &n.run)
+		n.announced = n.announced && m.announced
 		l.occupied.Add(-1)
 	}
 	n.lastSeq = max(n.lastSeq, m.lastSeq)
 	m.dead = true
 
-	var before path[P, V]
 	l.towers.Lock()
-	l.pathTo(m, &before)
+	l.lower(m)
 	l.shape.Add(1)
 	n.tally.Store(newTally(n.len(), n.count().pushes+m.count().pushes))
-	for level := int(m.height) - 1; level >= 0; level-- {
-		before[level].next[level].Store(m.next[level].Load())
-	}
+	n.next.Store(m.next.Load())
 	l.shape.Add(1)
-	before.invalidate()
 	l.towers.Unlock()
 
 	select {
@@ -125,7 +127,7 @@ func (l *list[P, V]) absorb(n, m *node[P, V]) {
 // mergeNext has n, which is locked, absorb its successor if either is empty or
 // both are small. It reports whether it did.
 func (l *list[P, V]) mergeNext(n *node[P, V]) bool {
-	m := n.next[0].Load()
+	m := n.next.Load()
 	if m == nil {
 		return false
 	}

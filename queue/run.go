@@ -55,7 +55,7 @@ func (r *run[P, V]) searchPriority(p P) int {
 	priorities, lo, hi := &r.priorities, int(r.lo), int(r.hi)
 	pos := lo
 	for i := lo + 7; i < hi; i += 8 {
-		pos += 8 * oneIf(priorities[i%runCap] < p)
+		pos += 8 * oneIf(priorities[i&(runCap-1)] < p)
 	}
 	for _, other := range priorities[pos:min(pos+7, hi)] {
 		pos += oneIf(other < p)

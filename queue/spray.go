@@ -58,7 +58,7 @@ func (q *Queue[P, V]) spray(reach int, claim func(Entry[P, V]) bool) (e Entry[P,
 	shape, found := l.shape.Load(), 0
 	for n, skipped := l.head, 0; found < reach; found++ {
 		skipped += n.count().entries
-		if n = n.next[0].Load(); n == nil || skipped > q.width {
+		if n = n.next.Load(); n == nil || skipped > q.width {
 			break
 		}
 		candidates[found] = n
@@ -86,7 +86,7 @@ func (l *list[P, V]) holdsAtLeast(entries int) bool {
 	if l.occupied.Load() >= int64(entries) {
 		return true
 	}
-	for n := l.head; n != nil && entries > 0; n = n.next[0].Load() {
+	for n := l.head; n != nil && entries > 0; n = n.next.Load() {
 		entries -= n.count().entries
 	}
 	return entries <= 0

@@ -154,7 +154,7 @@ func TestHeadIsLeftOnlyToAnotherPop(t *testing.T) {
 
 func TestFailedSprayDoesNotReportEmpty(t *testing.T) {
 	q := filled(t, seeded(t), 5000, 0)
-	for n := q.list.head.next[0].Load(); n != nil; n = n.next[0].Load() {
+	for n := q.list.head.next.Load(); n != nil; n = n.next.Load() {
 		n.mu.Lock()
 	}
 	heatUp(q)

@@ -59,6 +59,7 @@ func newLarge(t *Tuning) *large {
 	var err error
 	l.queue, err = queue.New(queue.Options[float64, ref]{
 		Tie:        func(r ref) []byte { return l.record(r).member() },
+		Upcoming:   l.fetch,
 		SprayWidth: int(min(max(t.SprayWidth.Load(), 0), maxSprayWidth)),
 	})
 	must(err)
@@ -207,6 +208,7 @@ func (l *large) put(e *Entry, born uint32) (old Entry, existed bool) {
 	s := l.stripe(hash)
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	l.queue.Prefetch(e.Score)
 	r, rec := s.find(hash, e.Member)
 	if rec == nil {
 		l.add(s, hash, e, born, nil)

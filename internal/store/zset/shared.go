@@ -30,6 +30,7 @@ func (s *Set) SharedAdd(member []byte, score float64, c Condition, r Recorder) O
 	st := l.stripe(hash)
 	st.mu.Lock()
 	defer st.mu.Unlock()
+	l.queue.Prefetch(score)
 	old, rec := st.find(hash, member)
 	if rec == nil {
 		if c.XX {

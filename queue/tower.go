@@ -1,0 +1,224 @@
+package queue
+
+// The upper levels of the skip list are unrolled too. Where the textbook has a
+// node point to its successor on each level, here it has a fan: an array of all
+// the nodes that a search would step through on the level below, with their
+// priorities side by side. A search then costs a few cache misses, not one a step.
+//
+// A node of height h has fans on levels 1 to h-1. The fan on a level lists the
+// nodes of exactly that height, from its owner up to the next taller node. Fans
+// never change: a new copy is published in place of the old.
+
+import (
+	"cmp"
+	"sync/atomic"
+)
+
+// levels is the height of the head, which is taller than any other node.
+const levels = 8
+
+// minFanRoom is how many links lie behind even the smallest fan.
+const minFanRoom = 15
+
+type link[P cmp.Ordered, V any] struct {
+	priority P // that of the node's fence
+	node     *node[P, V]
+	cells    *cells[P, V] // the node's when it was linked, only to be prefetched
+}
+
+type fan[P cmp.Ordered, V any] []link[P, V]
+
+type tower[P cmp.Ordered, V any] struct {
+	fans [levels]atomic.Pointer[fan[P, V]]
+	// spans caches the count under each fan, if its bit in fresh is set. Both are
+	// guarded by list.towers.
+	fresh uint8
+	spans [levels]count
+}
+
+func newNode[P cmp.Ordered, V any](height int) *node[P, V] {
+	if height == 1 {
+		return &node[P, V]{height: 1}
+	}
+	// Being of another size, tall nodes also lie together in memory.
+	tall := new(struct {
+		node  node[P, V]
+		tower tower[P, V]
+	})
+	tall.node.height, tall.node.tower = height, &tall.tower
+	return &tall.node
+}
+
+func (n *node[P, V]) fan(level int) fan[P, V] {
+	if f := n.tower.fans[level].Load(); f != nil {
+		return *f
+	}
+	return nil
+}
+
+// setFan publishes the concatenation of parts.
+func (n *node[P, V]) setFan(level int, parts ...fan[P, V]) {
+	size := 0
+	for _, part := range parts {
+		size += len(part)
+	}
+	f := newFan[P, V](size)
+	for _, part := range parts {
+		*f = append(*f, part...)
+	}
+	n.tower.fans[level].Store(f)
+}
+
+type fanWithRoom[P cmp.Ordered, V, Array any] struct {
+	fan  fan[P, V]
+	room Array
+}
+
+// newFan returns an empty fan with room for size links. At the usual sizes they
+// lie right behind it, which saves an allocation and a cache miss.
+func newFan[P cmp.Ordered, V any](size int) *fan[P, V] {
+	switch {
+	case size <= minFanRoom:
+		f := new(fanWithRoom[P, V, [minFanRoom]link[P, V]])
+		f.fan = f.room[:0]
+		return &f.fan
+	case size <= 31:
+		f := new(fanWithRoom[P, V, [31]link[P, V]])
+		f.fan = f.room[:0]
+		return &f.fan
+	case size <= 63:
+		f := new(fanWithRoom[P, V, [63]link[P, V]])
+		f.fan = f.room[:0]
+		return &f.fan
+	}
+	f := new(fanWithRoom[P, V, [minFanRoom]link[P, V]])
+	f.fan = make(fan[P, V], 0, size)
+	return &f.fan
+}
+
+// limit says which fences a search passes: those that compare below it.
+type limit int
+
+const (
+	below     limit = 0
+	atOrBelow limit = 1
+)
+
+// passed returns how many of the fan's nodes a search for k passes. It goes
+// about it as run.searchPriority does.
+func (f fan[P, V]) passed(k *Key[P], upTo limit) int {
+	p, lo := k.Priority, 0
+	for i := 7; i < len(f); i += 8 {
+		lo += 8 * oneIf(f[i].priority < p)
+	}
+	for _, link := range f[lo:min(lo+7, len(f))] {
+		lo += oneIf(link.priority < p)
+	}
+	if lo == len(f) || f[lo].priority != p {
+		return lo
+	}
+	// Ties that rise as they arrive go to the end, so that is tried first.
+	for hi, mid := len(f), len(f)-1; lo < hi; mid = (lo + hi) / 2 {
+		if f[mid].priority == p && f[mid].node.fence.compare(k) < int(upTo) {
+			lo = mid + 1
+		} else {
+			hi = mid
+		}
+	}
+	return lo
+}
+
+// search returns the last node that a search for k passes, or the head, and the
+// node that it took to be the next.
+func (l *list[P, V]) search(k *Key[P], upTo limit) (n, next *node[P, V]) {
+	n = l.head
+	var via *link[P, V]
+	for level := int(l.height.Load()); level > 0; level-- {
+		links := n.tower.fans[level].Load()
+		if links == nil {
+			continue
+		}
+		if level == 1 {
+			fetchLinks(links)
+		}
+		f := *links
+		passed := f.passed(k, upTo)
+		if passed < len(f) {
+			next = f[passed].node
+		}
+		if passed > 0 {
+			via = &f[passed-1]
+			n = via.node
+		}
+	}
+	if via != nil {
+		via.fetchRun()
+	}
+	return n, next
+}
+
+func (l *list[P, V]) last() *node[P, V] {
+	n := l.head
+	for level := int(l.height.Load()); level > 0; level-- {
+		if f := n.fan(level); len(f) > 0 {
+			n = f[len(f)-1].node
+		}
+	}
+	return n
+}
+
+// step is where a search left a level: in owner's fan, having passed so many.
+type step[P cmp.Ordered, V any] struct {
+	owner  *node[P, V]
+	passed int
+}
+
+// touch retraces the search for m's fence and invalidates the spans on the way.
+// The caller holds l.towers.
+func (l *list[P, V]) touch(m *node[P, V], upTo limit) (path [levels]step[P, V]) {
+	n := l.head
+	for level := levels - 1; level > 0; level-- {
+		path[level].owner = n
+		// Reading first keeps the line shared when nobody counts.
+		if bit := uint8(1) << level; n.tower.fresh&bit != 0 {
+			n.tower.fresh &^= bit
+		}
+		if f := n.fan(level); len(f) > 0 && m != l.head {
+			if path[level].passed = f.passed(&m.fence, upTo); path[level].passed > 0 {
+				n = f[path[level].passed-1].node
+			}
+		}
+	}
+	return path
+}
+
+// raise enters m in the towers. Its own fans are complete before a search can
+// reach it, and the fans that it cuts short are cut last. The caller holds l.towers.
+func (l *list[P, V]) raise(m *node[P, V]) {
+	path := l.touch(m, below)
+	for level := 1; level < m.height; level++ {
+		m.setFan(level, path[level].owner.fan(level)[path[level].passed:])
+	}
+	top := path[m.height]
+	f := top.owner.fan(m.height)
+	top.owner.setFan(m.height, f[:top.passed], fan[P, V]{{m.fence.Priority, m, m.cells}}, f[top.passed:])
+	if int32(m.height) > l.height.Load() {
+		l.height.Store(int32(m.height))
+	}
+	for level := m.height - 1; level > 0; level-- {
+		at := path[level]
+		at.owner.setFan(level, at.owner.fan(level)[:at.passed])
+	}
+}
+
+// lower undoes raise, in the opposite order. The caller holds l.towers.
+func (l *list[P, V]) lower(m *node[P, V]) {
+	path := l.touch(m, below)
+	for level := 1; level < m.height; level++ {
+		owner := path[level].owner
+		owner.setFan(level, owner.fan(level), m.fan(level))
+	}
+	top := path[m.height]
+	f := top.owner.fan(m.height)
+	top.owner.setFan(m.height, f[:top.passed], f[top.passed+1:])
+}
