@@ -90,6 +90,11 @@ func (s server) describe(ctx context.Context) (description, error) {
 	case !strings.Contains(info, "# Keyspace"):
 		return description{}, fmt.Errorf("%s lists no keyspace in INFO; give the address of a data node, not of a sentinel or proxy", s)
 	}
+	// Celery mode keeps some tasks outside their lists, where they would be neither
+	// read nor renamed. A server that refuses the question is not skipq.
+	if client.ConfigGet(ctx, "celery").Val()["celery"] == "yes" {
+		return description{}, fmt.Errorf("%s is in Celery mode; restart it with --celery no until the import is done", s)
+	}
 	var d description
 	if match := runIDLine.FindStringSubmatch(info); match != nil {
 		d.runID = match[1]

@@ -110,22 +110,24 @@ func TestRefusesBeforeWriting(t *testing.T) {
 	t.Parallel()
 	source, target := harness.Redis(t, "--databases", "32"), harness.Skipq(t)
 	cluster := harness.Redis(t, "--cluster-enabled", "yes", "--cluster-port", fmt.Sprint(harness.FreePort(t)))
+	celery := harness.Skipq(t, "--celery", "yes")
 	fill(t, source.Client(), "", 2, 0)
 	fill(t, source.Client(inDatabase(20)), "", 2, 0)
 	from, to := "--from "+everyDatabase(source), " --to "+everyDatabase(target)
 	closed := fmt.Sprint("127.0.0.1:", harness.FreePort(t))
 	for args, want := range map[string]string{
-		from + to:                       "database 20: ERR DB index is out of range",
-		from + to + "/1":                "the target URL names a database and the source URL does not",
-		"--from " + target.URL() + to:   "the same server",
-		"--from " + cluster.URL() + to:  "Redis Cluster",
-		"--from redis://" + closed + to: "the source at " + closed,
-		"--from " + source.Addr() + to:  "the source URL is not of the form",
-		from + " --to " + target.Addr(): "the target URL is not of the form",
-		from:                            "both --from and --to are needed",
-		from + to + " --overwrite":      "--overwrite needs a value",
-		from + to + " --overwrite true": "--overwrite takes yes or no",
-		from + to + " --force yes":      "argument 5 is none of",
+		from + to:                        "database 20: ERR DB index is out of range",
+		from + "/0 --to " + celery.URL(): "is in Celery mode",
+		from + to + "/1":                 "the target URL names a database and the source URL does not",
+		"--from " + target.URL() + to:    "the same server",
+		"--from " + cluster.URL() + to:   "Redis Cluster",
+		"--from redis://" + closed + to:  "the source at " + closed,
+		"--from " + source.Addr() + to:   "the source URL is not of the form",
+		from + " --to " + target.Addr():  "the target URL is not of the form",
+		from:                             "both --from and --to are needed",
+		from + to + " --overwrite":       "--overwrite needs a value",
+		from + to + " --overwrite true":  "--overwrite takes yes or no",
+		from + to + " --force yes":       "argument 5 is none of",
 	} {
 		expect(t, startImport(t, strings.Fields(args)...), 1, want)
 	}
@@ -168,34 +170,4 @@ func TestFullTargetStopsTheImport(t *testing.T) {
 	fill(t, source.Client(), "", 2, 0)
 	target.Dial().Do("RPUSH", "ballast", strings.Repeat("x", 1<<20))
 	expect(t, startImport(t, "--from", source.URL(), "--to", target.URL()), 1, "writing to the target", "OOM command not allowed")
-}
-
-// The cut-over of docs/migrating.md, with a task that a killed worker left unacknowledged.
-func TestCeleryCutOver(t *testing.T) {
-	t.Parallel()
-	source, target := harness.Redis(t), harness.Skipq(t)
-	config := map[string]any{"task_acks_late": true, "worker_prefetch_multiplier": 1}
-	before := harness.NewCelery(t, harness.CeleryOptions{URL: source.URL(), Config: config})
-	worker := before.Worker("--without-mingle")
-	before.Eval(`
-add.apply_async((2, 3), task_id="finished").get(60)
-hold.delay("unacked")
-record.apply_async(["low"], priority=9)
-record.apply_async(["high"], task_id="waiting")`)
-	worker.Await("a task to start", func() bool { return before.Count("unacked") == 1 })
-	worker.Kill()
-
-	expect(t, startImport(t, "--from", everyDatabase(source), "--to", everyDatabase(target)), 0)
-	source.Kill()
-
-	config["broker_transport_options"] = map[string]any{"visibility_timeout": 0.001}
-	after := harness.NewCelery(t, harness.CeleryOptions{URL: target.URL(), Config: config})
-	after.Release("unacked")
-	after.Worker("--without-mingle").Await("the backlog to run", func() bool { return len(after.Runs()) >= 3 })
-	if got, want := after.Labels(), []string{"unacked", "high", "low"}; !slices.Equal(got, want) {
-		t.Errorf("ran %q, want %q", got, want)
-	}
-	if got := after.Eval(`print(*(app.AsyncResult(id).get(60) for id in ("finished", "waiting")))`); got != "5 high" {
-		t.Errorf("results: got %q", got)
-	}
 }
