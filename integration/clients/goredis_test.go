@@ -22,10 +22,14 @@ func TestEveryMemberLeavesOnce(t *testing.T) {
 		for _, backlog := range []int{0, 5000} {
 			t.Run(fmt.Sprintf("RESP%d/backlog=%d", protocol, backlog), func(t *testing.T) {
 				t.Parallel()
-				client := harness.Skipq(t).Client(func(o *redis.Options) {
+				server := harness.Skipq(t)
+				client := server.Client(func(o *redis.Options) {
 					o.Protocol, o.PoolSize = protocol, producers+poppers+removers
 				})
 				newTraffic(t, client, backlog).run()
+				if backlog > 0 && server.Info("parallel_pops_exact") == "0" {
+					t.Error("no pop took the parallel path")
+				}
 			})
 		}
 	}

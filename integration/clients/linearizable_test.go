@@ -38,4 +38,7 @@ func TestExactModeIsLinearizable(t *testing.T) {
 		wg.Wait()
 		recorder.Check(t)
 	}
+	if server.Info("parallel_pops_exact") == "0" {
+		t.Error("no pop took the parallel path")
+	}
 }
