@@ -42,11 +42,14 @@ func TestCopiesEveryTypeAndDatabase(t *testing.T) {
 
 func TestOneDatabase(t *testing.T) {
 	t.Parallel()
-	source, target := harness.Redis(t), harness.Skipq(t)
+	source, target := harness.Redis(t, "--unixsocket", "s"), harness.Skipq(t)
 	fill(t, source.Client(), "a", 2, 0)
 	fill(t, source.Client(inDatabase(3)), "b", 2, 0)
 	expect(t, startImport(t, "--from="+everyDatabase(source)+"/3", "--to="+target.URL()), 0, "Database 0 has keys too.", "Keys copied: 5.")
 	expectSame(t, source.Client(inDatabase(3)), target.Client())
+
+	expect(t, startImport(t, "--from", "unix://"+source.Dir+"/s?db=3", "--to", everyDatabase(target)), 0, "Keys copied: 5.")
+	expectSame(t, source.Client(inDatabase(3)), target.Client(inDatabase(3)))
 }
 
 func TestOverwritesOnlyWhenTold(t *testing.T) {

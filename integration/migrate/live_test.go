@@ -85,7 +85,7 @@ func TestLargeKeyIsCopiedAsOfOneMoment(t *testing.T) {
 	source := harness.Redis(t)
 	client := source.Client()
 	longList(t, client)
-	shift := func() { client.RPopLPush(t.Context(), "jobs", "jobs") }
+	shift := func() { client.LMove(t.Context(), "jobs", "jobs", "RIGHT", "LEFT") }
 
 	target := harness.Skipq(t)
 	expect(t, startImport(t, "--from", source.URL(), "--to", tap(t, target, onceMidway(shift))), 0)
