@@ -8,7 +8,6 @@ package script
 import (
 	"crypto/sha1"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -20,10 +19,15 @@ import (
 	"skipq/resp"
 )
 
-// The errors of [Engine.Kill]. Like every error here, their text is a reply.
-var (
-	ErrNotBusy    = errors.New("NOTBUSY No scripts in execution right now.")
-	ErrUnkillable = errors.New("UNKILLABLE Sorry the script already executed write commands against the dataset. " +
+// An Error is the text of an error reply, code first. Every error of this package is one.
+type Error string
+
+func (e Error) Error() string { return string(e) }
+
+// The errors of [Engine.Kill].
+const (
+	ErrNotBusy    = Error("NOTBUSY No scripts in execution right now.")
+	ErrUnkillable = Error("UNKILLABLE Sorry the script already executed write commands against the dataset. " +
 		"You can either wait the script termination or kill the server in a hard way using the SHUTDOWN NOSAVE command.")
 )
 
@@ -116,7 +120,7 @@ func (e *Engine) Load(source []byte) (*Script, error) {
 	}
 	chunk, err := e.vm.Compile(body, "@user_script")
 	if err != nil {
-		return nil, fmt.Errorf("ERR Error compiling script (new function): %w", err)
+		return nil, Error("ERR Error compiling script (new function): " + err.Error())
 	}
 	s := &Script{SHA: string(sha[:]), Flags: flags, Source: string(source), chunk: chunk}
 	e.cacheMu.Lock()
@@ -168,7 +172,7 @@ func (e *Engine) Run(s *Script, keys, args [][]byte, host Host, out *resp.Writer
 	e.run.end()
 	if err != nil {
 		out.Truncate(start)
-		return errors.New(errorReply(err, s.SHA))
+		return Error(errorReply(err, s.SHA))
 	}
 	return nil
 }
@@ -211,7 +215,7 @@ func (e *Engine) BeginWrite() error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.phase == halted {
-		return errors.New(killed)
+		return Error(killed)
 	}
 	e.phase = written
 	return nil

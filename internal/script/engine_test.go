@@ -126,6 +126,13 @@ func TestNothingOutlivesARun(t *testing.T) {
 	}
 }
 
+func TestYieldPassesThroughPcallAndMetamethods(t *testing.T) {
+	expect(t, newEngine(), `
+		local t = setmetatable({}, {__index = function(_, key) return coroutine.yield(key) end})
+		local f = coroutine.wrap(function() return select(2, pcall(function() return t.asked end)) end)
+		return f() .. ' ' .. f('answered')`, "asked answered")
+}
+
 func TestCache(t *testing.T) {
 	e := newEngine()
 	s, err := e.Load([]byte("#!lua flags=no-writes,allow-stale\nreturn 1"))

@@ -68,6 +68,7 @@ func TestNestingLimits(t *testing.T) {
 		fmt.Fprintf(&constants, "%d,", i)
 	}
 	e := newEngine()
+	expect(t, e, "return #{"+strings.Repeat("7,", 9000)+"}", ":9000\r\n")
 	for source, want := range map[string]string{
 		"local t = setmetatable({}, {__index = function(t, k) return t[k] + 1 end}); return t.x": "stack overflow",
 		"local function f() return (('x'):gsub('x', f)) end return f()":                          "stack overflow",

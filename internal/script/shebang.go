@@ -1,10 +1,6 @@
 package script
 
-import (
-	"errors"
-	"fmt"
-	"strings"
-)
+import "strings"
 
 // Flags are what a script declares in a first line such as "#!lua flags=no-writes".
 type Flags uint8
@@ -37,23 +33,23 @@ func cutShebang(source string) (flags Flags, body string, err error) {
 	}
 	end := strings.IndexByte(source, '\n')
 	if end < 0 {
-		return 0, "", errors.New("ERR Invalid script shebang")
+		return 0, "", Error("ERR Invalid script shebang")
 	}
 	for word := range strings.FieldsSeq(source[:end]) {
 		if flags == 0 {
 			if flags = Declared; word != "#!lua" {
-				return 0, "", fmt.Errorf("ERR Unexpected engine in script shebang: %s", word)
+				return 0, "", Error("ERR Unexpected engine in script shebang: " + word)
 			}
 			continue
 		}
 		names, ok := strings.CutPrefix(word, "flags=")
 		if !ok {
-			return 0, "", fmt.Errorf("ERR Unknown lua shebang option: %s", word)
+			return 0, "", Error("ERR Unknown lua shebang option: " + word)
 		}
 		for name := range strings.SplitSeq(names, ",") {
 			flag, known := flagNames[name]
 			if !known && names != "" {
-				return 0, "", fmt.Errorf("ERR Unexpected flag in script shebang: %s", name)
+				return 0, "", Error("ERR Unexpected flag in script shebang: " + name)
 			}
 			flags |= flag
 		}

@@ -43,7 +43,7 @@ func newMeter(limits Limits) meter {
 	}}
 }
 
-func (m *meter) reset() {
+func (m *meter) resetMeter() {
 	m.litter += m.grown
 	m.steps, m.lastLook, m.reserved, m.baseline, m.grown = 0, 0, 0, 0, 0
 }

@@ -138,7 +138,7 @@ func (vm *VM) Compile(source, name string) (*Chunk, error) {
 // finish is part of the run: it is under the same limits, and may raise errors.
 func (vm *VM) Run(chunk *Chunk, finish *lua.LFunction) *Error {
 	vm.sites = chunk.sites
-	vm.meter.reset()
+	vm.resetMeter()
 	state := vm.main
 	state.Push(state.NewFunctionFromProto(chunk.proto))
 	err := vm.protect(state, 0)
