@@ -58,11 +58,8 @@ func (m *mode) Keys() store.KeySet { return m.store.KeySet(deliveriesKey) }
 
 // Take implements dialect.Dialect.
 func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte) string {
-	rank, ranked := list.BackRank()
+	rank, _ := list.BackRank()
 	element := list.Pop(store.Back)
-	if !ranked {
-		return element
-	}
 	e := open(element)
 	if e.kind != taskMessage {
 		return element
