@@ -3,7 +3,7 @@ GOLANGCI_LINT ?= $(CURDIR)/.cache/bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/gol
 FUZZTIME ?= 2s
 PYENV := go run ./integration/internal/harness/pyenv
 
-.PHONY: build test fuzz lint
+.PHONY: build test bench fuzz lint
 
 build:
 	go build -o skipq ./cmd/skipq
@@ -12,6 +12,12 @@ build:
 test:
 	$(PYENV)
 	go test -race -count=1 -parallel=6 -timeout=15m ./...
+
+# Rewrites the figures of docs/performance.md. SECTION picks some, as a regular expression.
+SECTION ?= .
+ROUNDS ?= 3
+bench:
+	go test ./integration/bench -run='^$$' -bench='Report/^($(SECTION))' -benchtime=1x -timeout=3h -v -rounds=$(ROUNDS) -publish
 
 # The go command fuzzes one target at a time.
 fuzz:

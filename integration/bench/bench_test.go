@@ -1,0 +1,81 @@
+//go:build linux
+
+package bench
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"regexp"
+	"runtime"
+	"strings"
+	"testing"
+
+	"skipq/integration/internal/harness"
+)
+
+var sections = []struct {
+	name    string
+	measure func(run) page
+}{
+	{"machine", machine},
+	{"pipelined", pipelined},
+	{"unpipelined", unpipelined},
+	{"durable", durableRows},
+	{"shapes", shapes},
+	{"memory", memory},
+	{"scale", scale},
+	{"restart", restart},
+	{"relaxation", relaxation},
+	{"leases", leases},
+	{"celery", celeryMode},
+	{"replication", replication},
+}
+
+var publish = flag.Bool("publish", false, "write the results into docs/performance.md")
+
+// BenchmarkReport is meant for -benchtime=1x.
+func BenchmarkReport(b *testing.B) {
+	for _, section := range sections {
+		b.Run(section.name, func(b *testing.B) {
+			r := run{TB: b, rounds: *rounds, shrink: 1}
+			result := section.measure(r)
+			if fmt.Printf("\n%s\n", result.text); *publish {
+				r.publish(section.name, result)
+			}
+		})
+	}
+}
+
+// The sections check their own loads, by the lengths of the keys afterwards.
+// This keeps those checks passing, at a size at which the figures mean nothing.
+func TestEverySectionRunsAndHasItsPlace(t *testing.T) {
+	for _, section := range sections {
+		t.Run(section.name, func(t *testing.T) {
+			t.Parallel()
+			r := run{TB: t, rounds: 1, shrink: 2000}
+			r.around(section.name)
+			if text := section.measure(r).text; strings.Count(text, "\n") < 3 {
+				t.Errorf("the section has no rows: %q", text)
+			}
+		})
+	}
+}
+
+func machine(r run) page {
+	find := func(pattern, text string) string {
+		if match := regexp.MustCompile(pattern).FindStringSubmatch(text); match != nil {
+			return match[1]
+		}
+		return "unknown"
+	}
+	version := func(program string) string {
+		return find(`v=(\S+)`, harness.Run(r, exec.Command(program, "--version")))
+	}
+	cpus, _ := os.ReadFile("/proc/cpuinfo")
+	return page{text: table([]string{"Machine", "Go", "Redis", "Valkey", "I/O threads, where on", "Rounds"}, [][]string{{
+		fmt.Sprintf("%d cores, %s, Linux", runtime.NumCPU(), find(`model name\s*: (.*)`, string(cpus))), runtime.Version(),
+		version(harness.Tool(r, "redis-server", "redis-server")), version(harness.ValkeyBinary(r)), fmt.Sprint(ioThreads()), fmt.Sprint(r.rounds),
+	}})}
+}
