@@ -29,9 +29,11 @@ var (
 	shortValues  = vocabulary{"decimal": wordOf("1 -2")} // Redis reorders a hash that has a long value
 	integers     = vocabulary{"member": mostly(between(-5, 12), wordOf("70000 -9223372036854775808 9223372036854775807"))}
 
-	bigSortedSets = []string{"ZADD z1" + many(4000, "<score> <member>"), "ZADD z2" + many(1500, "<score> <member>")}
+	bigSortedSets = []string{"ZADD z1" + many(6000, "<score> <member>"), "ZADD z2" + many(1500, "<score> <member>")}
+	// wholesale commands soon leave little of a large sorted set.
+	wholesale = []string{"zremrangebyrank", "zremrangebyscore", "zrangestore", "zdiffstore", "zinterstore", "zunionstore"}
 	// refill keeps a large sorted set splitting nodes while the rest removes ranges.
-	refill = family{"zadd": "<zset>" + many(400, "<score> <member>"), "zrem": "<zset>" + many(400, "<member>")}
+	refill = family{"zadd": "<zset>" + many(400, "<score> <member>"), "zrem": "<zset>" + many(200, "<member>")}
 )
 
 var scenarios = []scenario{
@@ -59,8 +61,12 @@ var scenarios = []scenario{
 	{name: "server", episodes: 4, length: 60, words: everyday, families: []family{serverCommands}},
 	{name: "pubsub", episodes: 10, length: 50, words: everyday, families: []family{pubSubCommands, {"get": "<key>"}}, fenced: true},
 	{
-		name: "large sorted sets", episodes: 3, length: 150, words: crowded, fill: bigSortedSets,
-		families: []family{sortedSetCommands, refill, refill, refill}, sound: true,
+		name: "large sorted sets", episodes: 1, length: 400, words: crowded, fill: bigSortedSets, sound: true,
+		families: []family{sortedSetCommands.without(wholesale...), refill, refill, refill},
+	},
+	{
+		name: "shrinking sorted sets", episodes: 3, length: 60, words: crowded, fill: bigSortedSets, sound: true,
+		families: []family{sortedSetCommands, refill, refill, refill},
 	},
 	{
 		name: "large lex ranges", episodes: 2, length: 40, words: crowded.with(level), fill: bigSortedSets,

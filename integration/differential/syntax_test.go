@@ -14,7 +14,7 @@ const (
 	condition  = "[NX | XX | GT | LT | {NX | XX | GT | LT}]"
 	scanning   = "<cursor> [MATCH <glob>] [COUNT (1000 | 1000 | <count>)]"
 	end        = "(LEFT | RIGHT)"
-	limit      = "[LIMIT (0 | 1 | <index>) (<count> | -1)]"
+	limit      = "[LIMIT <skip> (<count> | -1)]"
 	aggregate  = "[AGGREGATE (SUM | MIN | MAX)]"
 	combining  = "(#{<source>} | 2 <source> <source> WEIGHTS <weight> <weight>) " + aggregate
 	rankRange  = "<index> <index> [REV]"

@@ -99,6 +99,7 @@ var everyday = vocabulary{
 	"index":   mostly(between(-4, 4), wordOf("100 -100 9223372036854775807 -9223372036854775808")),
 	"count":   mostly(between(0, 4), wordOf("-1 100 9223372036854775807")),
 	"sample":  mostly(between(-6, 6), wordOf("100 -100 9223372036854775807 -9223372036854775808")),
+	"skip":    mostly(between(0, 2), like("index")),
 	"offset":  mostly(between(0, 12), wordOf("-1 300 536870913")),
 	"integer": mostly(between(-20, 20), wordOf("9223372036854775807 -9223372036854775808")),
 	"decimal": decimal,
@@ -134,6 +135,7 @@ var crowded = everyday.with(vocabulary{
 	"value":  between(0, 300),
 	"score":  mostly(between(0, 2000), wordOf("7 7 7 0.5 inf -inf")),
 	"weight": wordOf("1 2 0.5"), // none makes a negative zero, whose sign depends on Redis's encoding
+	"skip":   between(0, 500),
 	"index":  between(-4000, 4000),
 	"count":  mostly(between(1, 10), between(50, 300)),
 	"sample": between(-300, 300),
