@@ -80,7 +80,11 @@ var replicationSettings = []*Setting{
 	{
 		Name: "raft-election-timeout", Default: "1000",
 		Summary: "A leader that is silent for between this and twice this is replaced. Give every node the same.",
-		value:   duration(time.Millisecond, 100, func(s *Settings) *time.Duration { return &s.Raft.ElectionTimeout }),
+		value: bind("milliseconds", func(s *Settings) *time.Duration { return &s.Raft.ElectionTimeout },
+			func(text string) (time.Duration, error) {
+				n, err := parseInteger(text, 100, time.Hour.Milliseconds())
+				return times(n, time.Millisecond), err
+			}, func(d time.Duration) string { return decimal(d.Milliseconds()) }),
 	},
 	{
 		Name: "raft-seed", Default: "no",
