@@ -1,0 +1,116 @@
+package replication
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"skipq/integration/internal/harness"
+)
+
+const password = "let-me-in"
+
+// startGuarded starts a group that wants a password, as one off loopback would.
+func startGuarded(t *testing.T, flags ...string) *group {
+	g := newGroup(t, append(flags, "--requirepass", password)...)
+	for _, n := range g.nodes {
+		n.probe = n.Client(impatient(time.Second), func(o *redis.Options) { o.Password = password })
+	}
+	g.start()
+	return g
+}
+
+func TestFailoverClientFinishesItsBacklog(t *testing.T) {
+	t.Parallel()
+	const jobs = 100
+	g := startGuarded(t, "--raft-master-name", "broker")
+	ctx := t.Context()
+	client := redis.NewFailoverClient(&redis.FailoverOptions{
+		MasterName: "broker", SentinelAddrs: g.clientAddresses(), Password: password, SentinelPassword: password,
+	})
+	defer client.Close()
+	// persist repeats a command that is safe to repeat.
+	persist := func(do func() redis.Cmder) {
+		harness.Eventually(t, "a command to succeed", func() bool { return do().Err() == nil })
+	}
+	for i := range jobs {
+		persist(func() redis.Cmder { return client.SAdd(ctx, "waiting", i) })
+	}
+	work := func(from, to int) {
+		for i := from; i < to; i++ {
+			persist(func() redis.Cmder { return client.SMove(ctx, "waiting", "done", i) })
+		}
+	}
+	work(0, jobs/2)
+
+	old := g.leader()
+	watcher := g.others(old)[0].Dial()
+	watcher.Expect("+OK\r\n", "AUTH", password)
+	watcher.Do("SUBSCRIBE", "+switch-master")
+	old.Kill()
+	killed := time.Now()
+	work(jobs/2, jobs/2+1)
+	outage := time.Since(killed)
+	t.Logf("writes resumed %v after the leader was killed", outage.Round(time.Millisecond))
+	if outage > 30*time.Second {
+		t.Errorf("writes resumed only after %v", outage)
+	}
+	work(jobs/2+1, jobs)
+
+	expectIn(t, watcher.Reply(), fmt.Sprintf("broker 127.0.0.1 %d 127.0.0.1 ", old.Port))
+	if done, waiting := g.ask("SCARD", "done"), g.ask("SCARD", "waiting"); done != fmt.Sprint(jobs) || waiting != "0" {
+		t.Fatalf("%s jobs are done, and %s are waiting", done, waiting)
+	}
+}
+
+func TestCeleryWorkerFinishesItsBacklog(t *testing.T) {
+	t.Parallel()
+	for _, python := range []harness.Python{harness.PythonCurrent, harness.PythonCelery53} {
+		t.Run(string(python), func(t *testing.T) {
+			t.Parallel()
+			celeryAcrossLeaders(t, python)
+		})
+	}
+}
+
+func celeryAcrossLeaders(t *testing.T, python harness.Python) {
+	g := startGuarded(t, "--celery", "yes", "--celery-grace", "2")
+	scheme, login := "sentinel://:"+password+"@", map[string]any{"password": password, "socket_timeout": 2}
+	// A worker that loses its connection drops what it has prefetched, and restores
+	// that when the visibility timeout has passed. Here that is as it reconnects.
+	broker := map[string]any{"master_name": "skipq", "sentinel_kwargs": login, "socket_timeout": 10, "visibility_timeout": 0.001}
+	results := map[string]any{"master_name": "skipq", "sentinel_kwargs": login}
+	app := harness.NewCelery(t, harness.CeleryOptions{
+		Python: python,
+		URL:    scheme + strings.Join(g.clientAddresses(), ";"+scheme),
+		Config: map[string]any{"broker_transport_options": broker, "result_backend_transport_options": results},
+	})
+	var want []string
+	for i := range 60 {
+		want = append(want, fmt.Sprint(i))
+	}
+	app.Eval("for i in range(60): record.delay(str(i), 0.05)")
+	worker := app.Worker("--without-mingle")
+	ran := func(count int) func() bool { return func() bool { return len(app.Runs()) >= count } }
+
+	worker.Await("the first tasks", ran(10))
+	killed := g.leader()
+	killed.Kill()
+	worker.Await("tasks from the next leader", ran(30))
+	killed.Launch()
+	g.awaitWhole()
+	g.leader().Stop()
+
+	worker.Await("every task", func() bool {
+		labels := app.Labels()
+		return !slices.ContainsFunc(want, func(label string) bool { return !slices.Contains(labels, label) })
+	})
+	if got := app.Eval("print(add.delay(2, 3).get(timeout=60))"); got != "5" {
+		t.Fatalf("a result after the failovers: %s", got)
+	}
+	t.Logf("%d runs of %d tasks", len(app.Runs()), len(want))
+}
