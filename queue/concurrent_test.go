@@ -223,6 +223,7 @@ func TestEveryEntryLeavesOnce(t *testing.T) {
 					*key, _ = q.Update(*key, rng.IntN(200))
 				case 3:
 					q.Rank(*key)
+					q.Sample()
 				default:
 					heatUp(q)
 					leave(q.PopRelaxed())

@@ -59,7 +59,8 @@ type node[P cmp.Ordered, V any] struct {
 	// tower is nil if height is 1.
 	tower  *tower[P, V]
 	height int
-	_      [8]byte
+	// lowFan is the fan on level 1, kept out of the tower to save a cache miss.
+	lowFan atomic.Pointer[fan[P, V]]
 }
 
 type list[P cmp.Ordered, V any] struct {
@@ -67,12 +68,15 @@ type list[P cmp.Ordered, V any] struct {
 	tieOf     func(V) []byte
 	upcoming  *upcoming[V]
 	promotion float64
+	longFan   int
 	spare     chan run[P, V]
 	// height is that of the tallest node so far, the head aside.
 	height atomic.Int32
 
 	_      [cacheLine]byte
 	towers sync.Mutex
+	// credit is how many more changes will keep the spans fresh. towers guards it.
+	credit int
 	// shape is odd during a split or a merge, and grows with each.
 	shape atomic.Uint64
 	// occupied counts the nodes that hold an entry.
@@ -88,6 +92,7 @@ func (l *list[P, V]) init(o *Options[P, V]) {
 		l.upcoming = &upcoming[V]{hook: o.Upcoming}
 	}
 	l.spare = make(chan run[P, V], spareRuns)
+	l.longFan = 1000
 	l.height.Store(1)
 }
 

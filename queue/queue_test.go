@@ -121,6 +121,25 @@ func TestRefusedClaimPopsNothing(t *testing.T) {
 	}
 }
 
+func TestUpcomingAnnouncesEachValueBeforeItLeaves(t *testing.T) {
+	const size = 1000
+	shown := map[int]int{}
+	q := mustNew(t, Options[int, int]{Upcoming: func(values []int) {
+		for _, value := range values {
+			shown[value]++
+		}
+	}})
+	for _, i := range seeded(t).Perm(size) {
+		mustPush(t, q, i, i)
+	}
+	q.Prefetch(size / 2)
+	for i := range size {
+		if e, _ := q.Pop(); e.Value != i || shown[i] != 1 || len(shown) > i+runCap {
+			t.Fatalf("pop %d took %d, shown %d times among %d", i, e.Value, shown[i], len(shown))
+		}
+	}
+}
+
 func TestSampleCoversTheSprayWidth(t *testing.T) {
 	const width = 5
 	q, seen := filled(t, seeded(t), 100, width), map[int]bool{}

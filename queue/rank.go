@@ -7,11 +7,22 @@ package queue
 // to a marked node clears the mark and invalidates the spans above it before it
 // unlocks the node. So a fresh span covers only marked nodes or changes still in
 // progress, and a queue that nobody counts pays for none of this.
+//
+// The first few changes after a query correct the spans instead, and restore the
+// mark, so that queries which alternate with changes find nothing to refresh.
+
+// queryCredit is the number of those changes.
+const queryCredit = 4
 
 // count is the number of entries in some nodes, and of pushes that they have taken.
 type count struct {
 	entries int
 	pushes  uint64
+}
+
+func (c *count) add(other count) {
+	c.entries += other.entries
+	c.pushes += other.pushes
 }
 
 // A tally packs one node's count and its mark in a word.
@@ -37,10 +48,40 @@ func (l *list[P, V]) publish(n *node[P, V], pushes uint64) {
 		l.occupied.Add(1)
 	}
 	if old&tallyMark != 0 {
-		l.towers.Lock()
-		l.touch(n, atOrBelow)
-		l.towers.Unlock()
+		l.recount(n, count{size - unpackTally(old).entries, pushes})
 	}
+}
+
+// recount tells the spans above n, which is locked and was marked, of a change.
+func (l *list[P, V]) recount(n *node[P, V], change count) {
+	l.towers.Lock()
+	defer l.towers.Unlock()
+	above := l.pathTo(n, atOrBelow)
+	// If n is marked again, some spans have the change in them already.
+	if l.credit == 0 || n.tally.Load()&tallyMark != 0 {
+		above.invalidate()
+		return
+	}
+	l.credit--
+	n.tally.Or(tallyMark)
+	for level := 1; level < levels; level++ {
+		above[level].owner.tower.spans[level].add(change)
+	}
+}
+
+func (p *path[P, V]) invalidate() {
+	for level := 1; level < levels; level++ {
+		// Reading first keeps the line shared when nobody counts.
+		if t, bit := p[level].owner.tower, uint8(1)<<level; t.fresh&bit != 0 {
+			t.fresh &^= bit
+		}
+	}
+}
+
+// beginQuery locks l.towers.
+func (l *list[P, V]) beginQuery() {
+	l.towers.Lock()
+	l.credit = queryCredit
 }
 
 // span counts n and the nodes under its fan on level, if that is not zero. The
@@ -65,15 +106,13 @@ func (n *node[P, V]) span(level int) count {
 func (n *node[P, V]) sum(level int, f fan[P, V]) count {
 	total := n.span(level - 1)
 	for _, link := range f {
-		c := link.node.span(level - 1)
-		total.entries += c.entries
-		total.pushes += c.pushes
+		total.add(link.node.span(level - 1))
 	}
 	return total
 }
 
 func (l *list[P, V]) total() count {
-	l.towers.Lock()
+	l.beginQuery()
 	defer l.towers.Unlock()
 	return l.head.span(int(l.height.Load()))
 }
@@ -82,7 +121,7 @@ func (l *list[P, V]) total() count {
 func (l *list[P, V]) rank(k *Key[P]) (int, bool) {
 	for {
 		n, rank := l.head, 0
-		l.towers.Lock()
+		l.beginQuery()
 		for level := int(l.height.Load()); level > 0; level-- {
 			f := n.fan(level)
 			if passed := f.passed(k, atOrBelow); passed > 0 {
@@ -108,7 +147,7 @@ func (l *list[P, V]) rank(k *Key[P]) (int, bool) {
 func (l *list[P, V]) lockRank(rank int) (*node[P, V], int) {
 	for {
 		n, rest := l.head, rank
-		l.towers.Lock()
+		l.beginQuery()
 		for level := int(l.height.Load()); level > 0; level-- {
 			for _, link := range n.fan(level) {
 				entries := n.span(level - 1).entries

@@ -3,7 +3,6 @@ package queue
 import (
 	"bytes"
 	"cmp"
-	"math/rand/v2"
 )
 
 const (
@@ -49,12 +48,9 @@ func (l *list[P, V]) split(n *node[P, V], pos int) *node[P, V] {
 		cut = margin
 	}
 	low, high := l.keyOf(n.at(cut-1)), l.keyOf(n.at(cut))
-	height := 1
-	for height < levels-1 && rand.Float64() < l.promotion {
-		height++
-	}
-	m := newNode[P, V](height)
-	m.fence, m.lastSeq = fenceBetween(&low, &high), n.lastSeq
+	fence := fenceBetween(&low, &high)
+	m := newNode[P, V](l.heightAt(&fence))
+	m.fence, m.lastSeq = fence, n.lastSeq
 	select {
 	case m.run = <-l.spare:
 	default:

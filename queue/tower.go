@@ -11,6 +11,7 @@ package queue
 
 import (
 	"cmp"
+	"math/rand/v2"
 	"sync/atomic"
 )
 
@@ -29,7 +30,7 @@ type link[P cmp.Ordered, V any] struct {
 type fan[P cmp.Ordered, V any] []link[P, V]
 
 type tower[P cmp.Ordered, V any] struct {
-	fans [levels]atomic.Pointer[fan[P, V]]
+	fans [levels - 2]atomic.Pointer[fan[P, V]] // from level 2 up
 	// spans caches the count under each fan, if its bit in fresh is set. Both are
 	// guarded by list.towers.
 	fresh uint8
@@ -49,8 +50,15 @@ func newNode[P cmp.Ordered, V any](height int) *node[P, V] {
 	return &tall.node
 }
 
+func (n *node[P, V]) fanSlot(level int) *atomic.Pointer[fan[P, V]] {
+	if level == 1 {
+		return &n.lowFan
+	}
+	return &n.tower.fans[level-2]
+}
+
 func (n *node[P, V]) fan(level int) fan[P, V] {
-	if f := n.tower.fans[level].Load(); f != nil {
+	if f := n.fanSlot(level).Load(); f != nil {
 		return *f
 	}
 	return nil
@@ -66,7 +74,7 @@ func (n *node[P, V]) setFan(level int, parts ...fan[P, V]) {
 	for _, part := range parts {
 		*f = append(*f, part...)
 	}
-	n.tower.fans[level].Store(f)
+	n.fanSlot(level).Store(f)
 }
 
 type fanWithRoom[P cmp.Ordered, V, Array any] struct {
@@ -134,7 +142,7 @@ func (l *list[P, V]) search(k *Key[P], upTo limit) (n, next *node[P, V]) {
 	n = l.head
 	var via *link[P, V]
 	for level := int(l.height.Load()); level > 0; level-- {
-		links := n.tower.fans[level].Load()
+		links := n.fanSlot(level).Load()
 		if links == nil {
 			continue
 		}
@@ -167,35 +175,52 @@ func (l *list[P, V]) last() *node[P, V] {
 	return n
 }
 
+// heightAt draws the height of a new node. Chance alone leaves some fans several
+// times the mean length, and searches land mostly in those, so a node that would
+// divide a long fan well is always promoted.
+func (l *list[P, V]) heightAt(fence *Key[P]) int {
+	var long [levels]bool
+	for n, level := l.head, int(l.height.Load()); level > 0; level-- {
+		f := n.fan(level)
+		if passed := f.passed(fence, below); passed > 0 {
+			long[level], n = len(f) >= l.longFan && passed >= l.longFan/3, f[passed-1].node
+		}
+	}
+	height := 1
+	for height < levels-1 && (long[height] || rand.Float64() < l.promotion) {
+		height++
+	}
+	return height
+}
+
 // step is where a search left a level: in owner's fan, having passed so many.
 type step[P cmp.Ordered, V any] struct {
 	owner  *node[P, V]
 	passed int
 }
 
-// touch retraces the search for m's fence and invalidates the spans on the way.
-// The caller holds l.towers.
-func (l *list[P, V]) touch(m *node[P, V], upTo limit) (path [levels]step[P, V]) {
+// path has a step for each level but 0. Its owners' spans are those above a node.
+type path[P cmp.Ordered, V any] [levels]step[P, V]
+
+// pathTo retraces the search for m's fence. The caller holds l.towers.
+func (l *list[P, V]) pathTo(m *node[P, V], upTo limit) (p path[P, V]) {
 	n := l.head
 	for level := levels - 1; level > 0; level-- {
-		path[level].owner = n
-		// Reading first keeps the line shared when nobody counts.
-		if bit := uint8(1) << level; n.tower.fresh&bit != 0 {
-			n.tower.fresh &^= bit
-		}
+		p[level].owner = n
 		if f := n.fan(level); len(f) > 0 && m != l.head {
-			if path[level].passed = f.passed(&m.fence, upTo); path[level].passed > 0 {
-				n = f[path[level].passed-1].node
+			if p[level].passed = f.passed(&m.fence, upTo); p[level].passed > 0 {
+				n = f[p[level].passed-1].node
 			}
 		}
 	}
-	return path
+	return p
 }
 
 // raise enters m in the towers. Its own fans are complete before a search can
 // reach it, and the fans that it cuts short are cut last. The caller holds l.towers.
 func (l *list[P, V]) raise(m *node[P, V]) {
-	path := l.touch(m, below)
+	path := l.pathTo(m, below)
+	path.invalidate()
 	for level := 1; level < m.height; level++ {
 		m.setFan(level, path[level].owner.fan(level)[path[level].passed:])
 	}
@@ -213,7 +238,8 @@ func (l *list[P, V]) raise(m *node[P, V]) {
 
 // lower undoes raise, in the opposite order. The caller holds l.towers.
 func (l *list[P, V]) lower(m *node[P, V]) {
-	path := l.touch(m, below)
+	path := l.pathTo(m, below)
+	path.invalidate()
 	for level := 1; level < m.height; level++ {
 		owner := path[level].owner
 		owner.setFan(level, owner.fan(level), m.fan(level))
