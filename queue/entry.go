@@ -36,5 +36,5 @@ func (k *Key[P]) compare(other *Key[P]) int {
 }
 
 func isNaN[P cmp.Ordered](p P) bool {
-	return p != p //nolint:gocritic,staticcheck // Only NaN differs from itself.
+	return p != p // only NaN differs from itself
 }
