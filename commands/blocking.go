@@ -3,6 +3,7 @@ package commands
 import (
 	"errors"
 	"math"
+	"sync"
 	"time"
 
 	"skipq/internal/store"
@@ -84,13 +85,20 @@ type waiter struct {
 	conn   *resp.Conn
 	place  *store.Waiter
 	muted  bool
+	// owed counts from a Take that ends the wait, which sets taken, until its reply
+	// is with the connection.
+	owed  sync.WaitGroup
+	taken bool
 }
 
 func (w *waiter) Gone() bool { return w.conn.Gone() }
 
 func (w *waiter) Take(db store.DB) bool {
 	w.call.db = db
-	return w.call.invoke() != errBlocked
+	if w.taken = w.call.invoke() != errBlocked; w.taken {
+		w.owed.Add(1)
+	}
+	return w.taken
 }
 
 func (w *waiter) Served() {
@@ -99,6 +107,9 @@ func (w *waiter) Served() {
 	}
 	w.conn.Unpark(w.reply.Bytes())
 	w.reply = resp.Writer{} // the session points here until it next blocks
+	if w.taken {
+		w.owed.Done()
+	}
 }
 
 func (w *waiter) TimedOut() {

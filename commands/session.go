@@ -68,6 +68,7 @@ func (s *session) Closed() {
 	s.tx.Unlock() // a handler that panicked has left its span open
 	if w := s.waiter.Load(); w != nil {
 		w.place.Cancel()
+		w.owed.Wait() // or a graceful close would lose the job that was taken for it
 	}
 	s.leaveDialect()
 	s.watch.Reset()
