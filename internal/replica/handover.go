@@ -49,6 +49,9 @@ func (n *Node) Retire(ctx context.Context) error {
 	if !n.Serving() || len(n.Status().Members) < 2 {
 		return nil
 	}
+	// The whole group may be stopping, so this does not wait as long as an operator would.
+	ctx, cancel := context.WithTimeout(ctx, handOverGrace+n.opts.ElectionTimeout)
+	defer cancel()
 	return n.HandOver(ctx, 0)
 }
 

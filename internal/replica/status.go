@@ -102,7 +102,9 @@ func (l *loop) describe() Status {
 			p = own
 		}
 		has := p.Applied
-		if lead == own.Identity {
+		if seat.Holder == lead {
+			has = committed
+		} else if lead == own.Identity {
 			has = progress[seat.Holder].Match
 		}
 		m := Member{
