@@ -109,6 +109,9 @@ func (s *session) refuse(cmd *command, args [][]byte, err error) {
 	}
 	s.multi.doomed = s.multi.open
 	s.engine.stats.rejected(cmd, text)
+	if s.engine.tracer != nil && cmd != nil {
+		s.trace(cmd, fromClient, 0, replyError(text))
+	}
 	s.conn.Out().Error(text)
 }
 

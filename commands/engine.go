@@ -16,6 +16,7 @@ import (
 	"skipq/internal/config"
 	"skipq/internal/dialect"
 	"skipq/internal/lease"
+	"skipq/internal/observe/reading"
 	"skipq/internal/pubsub"
 	"skipq/internal/replica"
 	"skipq/internal/script"
@@ -32,9 +33,10 @@ type Options struct {
 	Store    *store.Store
 	Settings *config.Live
 	Log      zerolog.Logger
-	// Dialect and Grouping may be nil.
+	// Dialect, Grouping and Tracer may be nil.
 	Dialect  dialect.Dialect
 	Grouping backlog.Grouping
+	Tracer   reading.Tracer
 	// Version is skipq's own version.
 	Version string
 	// Traffic returns the bytes received and sent so far, for INFO.
@@ -54,6 +56,7 @@ type Engine struct {
 	stats    stats
 	dialect  *dialectSeam // nil if there is none
 	grouping backlog.Grouping
+	tracer   reading.Tracer // nil while traces are off
 
 	scripts    *script.Engine
 	scriptHost scriptHost
@@ -91,6 +94,7 @@ func New(o Options) *Engine {
 		stats:    newStats(),
 		scripts:  script.New(script.DefaultLimits, redisVersion),
 		sessions: make(map[int64]*session),
+		tracer:   o.Tracer,
 		traffic:  o.Traffic,
 		shutdown: o.Shutdown,
 		sections: infoSections(),

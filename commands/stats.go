@@ -59,6 +59,9 @@ func (s *session) finished(c *call, took time.Duration, err error) {
 	st := &s.engine.stats
 	s.tally.add(st, c.cmd, took)
 	s.engine.slowlog.consider(c, took)
+	if s.engine.tracer != nil {
+		s.trace(c.cmd, c.origin, took, err)
+	}
 	if !c.cmd.has(skipMonitor) {
 		s.engine.monitors.report(c)
 	}

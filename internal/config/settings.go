@@ -45,6 +45,7 @@ type Settings struct {
 	AutoRewriteMinSize    int64
 
 	Raft Raft
+	HTTP HTTP
 
 	MaxClients         int
 	Timeout            time.Duration // 0: idle clients stay

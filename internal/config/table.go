@@ -211,6 +211,7 @@ var table = []Group{
 			value:   duration(time.Millisecond, 0, func(s *Settings) *time.Duration { return &s.BusyReplyThreshold }),
 		},
 	}},
+	{"Monitoring", monitoringSettings},
 	{"Logs", []*Setting{
 		{
 			Name: "loglevel", Default: "notice", Mutable: true,

@@ -53,6 +53,8 @@ type Options struct {
 	Dismiss func(ctx context.Context, grace time.Duration) error
 	// LeaderChanged, if set, is told when another node starts to serve. It must be quick.
 	LeaderChanged func(from, to Member)
+	// OnSync, if set, is told how long each batch of entries took to write and sync.
+	OnSync func(time.Duration)
 }
 
 // Node is one member of a group, and its store's Log.

@@ -1,6 +1,8 @@
 package replica
 
 import (
+	"time"
+
 	"go.etcd.io/raft/v3"
 	"go.etcd.io/raft/v3/raftpb"
 
@@ -62,8 +64,12 @@ func (b *batch) add(m *raftpb.Message) {
 }
 
 func (l *loop) flush(b *batch) error {
+	start := time.Now()
 	if err := l.log.Save(b.state, b.entries); err != nil {
 		return err
+	}
+	if len(b.entries) > 0 && l.opts.OnSync != nil {
+		l.opts.OnSync(time.Since(start))
 	}
 	var own []*raftpb.Message
 	for _, m := range b.responses {

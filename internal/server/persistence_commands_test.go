@@ -38,7 +38,7 @@ func startStalled(t *testing.T, pairs ...string) *stalledServer {
 		return nil
 	})
 	c.gate.Lock()
-	s := newServer(settingsOf(t, pairs...), zerolog.Nop(), stop)
+	s := newServer(settingsOf(t, pairs...), zerolog.Nop(), nil, stop)
 	s.persistence.options.FS = c.disk
 	noError(t, s.chooseKeeper())
 	l, err := net.Listen("tcp", "127.0.0.1:0")

@@ -69,6 +69,11 @@ func newReplication(s *server) (*replication, error) {
 	opts.Dismiss = func(ctx context.Context, grace time.Duration) error {
 		return s.wire.Disconnect(ctx, s.engine.Onlookers(), grace)
 	}
+	opts.OnSync = func(took time.Duration) {
+		if s.synced != nil {
+			s.synced(took)
+		}
+	}
 	opts.SnapshotAfter = func(size int64) int64 {
 		// The log is held in memory too, so it cannot be left to grow for ever.
 		now := s.settings.Get()

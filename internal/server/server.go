@@ -15,6 +15,8 @@ import (
 	"skipq/commands"
 	"skipq/compat/celery"
 	"skipq/internal/config"
+	"skipq/internal/observe/reading"
+	"skipq/internal/observe/tracing"
 	"skipq/internal/store"
 	"skipq/resp"
 )
@@ -36,6 +38,8 @@ type server struct {
 	celery      celery.Plugs
 	group       *replication // nil on a single node
 	keeper      keeper       // one of those two
+	// synced, if set, is told how long each sync of a group's log took.
+	synced func(time.Duration)
 	// stop begins the shutdown. A cause other than nil becomes Run's error.
 	stop context.CancelCauseFunc
 	// shutdownMode is the commands.ShutdownMode that SHUTDOWN asked for.
@@ -46,12 +50,19 @@ type server struct {
 func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) error {
 	running, stop := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer stop(nil)
-	s := newServer(settings, log, stop)
+	tracer, flushTraces := tracing.Start(Version, log)
+	defer flushTraces()
+	s := newServer(settings, log, tracer, stop)
 	if err := s.chooseKeeper(); err != nil {
 		return err
 	}
 	defer context.AfterFunc(ctx, func() { s.stopWhenSaved(running) })()
 
+	web, err := s.listenHTTP(running)
+	if err != nil {
+		return err
+	}
+	defer web.close()
 	listeners, err := s.listen()
 	if err != nil {
 		return err
@@ -60,6 +71,7 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	tasks.Go(func() { s.engine.Run(running) })
 	tasks.Go(func() { s.celery.Run(running) })
 	err = s.load(running, func() {
+		web.start(running, &tasks)
 		for _, l := range listeners {
 			tasks.Go(func() { s.serve(l) })
 		}
@@ -86,14 +98,14 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	return err
 }
 
-func newServer(settings *config.Settings, log zerolog.Logger, stop context.CancelCauseFunc) *server {
+func newServer(settings *config.Settings, log zerolog.Logger, tracer reading.Tracer, stop context.CancelCauseFunc) *server {
 	s := &server{settings: config.NewLive(settings), log: log, store: store.New(time.Now), stop: stop}
 	s.store.SetSprayWidth(settings.SprayWidth)
 	s.settings.OnChange(func(now *config.Settings) { s.store.SetSprayWidth(now.SprayWidth) })
 	s.settings.OnChange(func(now *config.Settings) { zerolog.SetGlobalLevel(now.Level()) })
 	s.celery = celery.Install(s.store, s.settings, log)
 	s.engine = commands.New(commands.Options{
-		Dialect: s.celery.Dialect, Grouping: s.celery.Grouping,
+		Dialect: s.celery.Dialect, Grouping: s.celery.Grouping, Tracer: tracer,
 		Store: s.store, Settings: s.settings, Log: log, Version: Version,
 		Traffic:  func() (in, out int64) { return s.wire.Traffic() },
 		Shutdown: s.shutdown,

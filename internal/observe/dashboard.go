@@ -1,0 +1,154 @@
+package observe
+
+import (
+	"embed"
+	"encoding/json"
+	"io/fs"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"skipq/internal/replica"
+)
+
+//go:embed page
+var pageFiles embed.FS
+
+func pageHandler() http.Handler {
+	files, _ := fs.Sub(pageFiles, "page") // fails only for an invalid name
+	return http.FileServerFS(files)
+}
+
+const (
+	// mostRows is how many queues the page lists. Its filter finds the others.
+	mostRows = 100
+	// trendPoints is the length of the small plot in each row.
+	trendPoints = 60
+)
+
+// overview is the page's main answer. Every string in it is printable text.
+type overview struct {
+	Server serverSummary `json:"server"`
+	// Age is of the queues' figures, in seconds.
+	Age     float64       `json:"age"`
+	Total   point         `json:"total"`
+	History series        `json:"history"`
+	States  map[state]int `json:"states"`
+	// Queues counts them all, and Matching those that pass the filter.
+	Queues   int   `json:"queues"`
+	Matching int   `json:"matching"`
+	Omitted  int   `json:"omitted"` // from /metrics
+	Worst    *row  `json:"worst"`
+	Rows     []row `json:"rows"`
+}
+
+type serverSummary struct {
+	Version   string          `json:"version"`
+	Port      int             `json:"port"`
+	Uptime    float64         `json:"uptime"`
+	Clients   int             `json:"clients"`
+	Memory    int64           `json:"memory"`
+	MaxMemory int64           `json:"maxMemory"`
+	Unready   string          `json:"unready"`
+	Failure   string          `json:"failure"`
+	Busy      bool            `json:"busy"`
+	Leads     bool            `json:"leads"`
+	Group     *replica.Status `json:"group"`
+}
+
+type row struct {
+	point
+	DB        int     `json:"db"`
+	Name      string  `json:"name"`
+	Type      string  `json:"type"`
+	State     state   `json:"state"`
+	MaxLen    int     `json:"maxLength"`
+	Consumers int     `json:"consumers"`
+	Oldest    float64 `json:"oldest"`
+	// Drain is in seconds, and 0 unless the queue is shrinking.
+	Drain float64 `json:"drain"`
+	Trend []int   `json:"trend"`
+}
+
+func (v *view) row(q *queue) row {
+	drain, _ := q.Drain()
+	r := row{
+		point: q.point(v.at), DB: q.db, Name: q.label, Type: q.Type, State: q.state,
+		MaxLen: q.MaxLen, Consumers: q.Consumers, Oldest: q.Oldest.Seconds(), Drain: drain.Seconds(),
+	}
+	past := v.history.queues[q.queueID]
+	for _, p := range past[max(len(past)-trendPoints, 0):] {
+		r.Trend = append(r.Trend, p.Ready)
+	}
+	return r
+}
+
+func (m *Monitor) serveOverview(w http.ResponseWriter, r *http.Request) {
+	v, filter := m.surveyor.latest.Load(), strings.ToLower(r.URL.Query().Get("filter"))
+	o := overview{
+		Server: m.summary(), Age: time.Since(v.at).Seconds(), Total: v.total, History: v.history.total,
+		States: make(map[state]int), Queues: len(v.queues), Omitted: max(len(v.queues)-m.opts.Settings.Get().HTTP.MaxQueues, 0),
+	}
+	for _, q := range v.queues {
+		o.States[q.state]++
+		if filter != "" && !strings.Contains(strings.ToLower(q.label), filter) {
+			continue
+		}
+		if o.Matching++; len(o.Rows) < mostRows {
+			o.Rows = append(o.Rows, v.row(q))
+		}
+	}
+	if len(v.queues) > 0 {
+		o.Worst = new(v.row(v.queues[0]))
+	}
+	writeJSON(w, o)
+}
+
+func (m *Monitor) summary() serverSummary {
+	node, settings := m.opts.Node(), m.opts.Settings.Get()
+	s := serverSummary{
+		Version: m.opts.Version, Port: settings.Port, Uptime: time.Since(m.started).Seconds(), Clients: m.opts.Counters().Clients,
+		Memory: m.opts.Store.Used(), MaxMemory: settings.MaxMemory,
+		Unready: node.unready(), Busy: m.opts.Store.Busy(), Leads: node.leads(), Group: node.Group,
+	}
+	if node.Failure != nil {
+		s.Failure = escape(node.Failure.Error())
+	}
+	return s
+}
+
+func (m *Monitor) serveQueue(w http.ResponseWriter, r *http.Request) {
+	db, err := strconv.Atoi(r.URL.Query().Get("db"))
+	if err != nil {
+		http.Error(w, "db must be the number of a database.", http.StatusBadRequest)
+		return
+	}
+	v := m.surveyor.latest.Load()
+	q := v.byID[queueID{db, r.URL.Query().Get("name")}]
+	if q == nil {
+		http.Error(w, "There is no such queue now.", http.StatusNotFound)
+		return
+	}
+	m.surveyor.watched.add(q.queueID)
+	inside, err := m.inspector.contents(r.Context(), v, q)
+	if err != nil {
+		http.Error(w, "The queue cannot be read now: "+err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	writeJSON(w, struct {
+		Queue   row    `json:"queue"`
+		History series `json:"history"`
+		*contents
+	}{v.row(q), v.history.queues[q.queueID], inside})
+}
+
+func writeJSON(w http.ResponseWriter, answer any) {
+	body, err := json.Marshal(answer)
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_, _ = w.Write(body) // It fails only if the viewer has left.
+}

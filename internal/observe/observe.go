@@ -1,0 +1,111 @@
+// Package observe serves the HTTP port: metrics, health checks, profiles and
+// the dashboard. All of it is read-only.
+//
+// One goroutine surveys the queues and publishes each result as an immutable
+// view. Requests read the latest view, so the keyspace is walked equally often
+// for one viewer and for a thousand.
+package observe
+
+import (
+	"context"
+	"net/http"
+	"net/http/pprof"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/rs/zerolog"
+
+	"skipq/internal/backlog"
+	"skipq/internal/config"
+	"skipq/internal/journal"
+	"skipq/internal/observe/reading"
+	"skipq/internal/replica"
+	"skipq/internal/store"
+)
+
+// Options are the parts that a Monitor watches. No function may wait for keys or I/O.
+type Options struct {
+	Store    *store.Store
+	Settings *config.Live
+	Log      zerolog.Logger
+	Version  string
+	Grouping backlog.Grouping
+	// Task names the task that a list's element is, if it is one.
+	Task      func(element string) (name, id string, ok bool)
+	Counters  func() reading.Counters
+	Consumers func(db int, keys []string) []reading.Consumer
+	Node      func() Node
+}
+
+// Node is the state of the server as a whole.
+type Node struct {
+	Loading, Stopping bool
+	// Failure is why changes cannot be made durable, or nil.
+	Failure error
+	// Journal is zero for a server that keeps to memory, and in a group.
+	Journal        journal.Stats
+	LastSnapshot   time.Time
+	SnapshotFailed bool
+	// Group is nil on a single node.
+	Group *replica.Status
+}
+
+// leads reports whether this node is the one that clients use.
+func (n *Node) leads() bool { return n.Group == nil || n.Group.Leader == n.Group.ID }
+
+// Monitor is the handler of the HTTP port.
+type Monitor struct {
+	opts          Options
+	started       time.Time
+	surveyor      *surveyor
+	inspector     inspector
+	writes, syncs prometheus.Histogram
+	routes        *http.ServeMux
+}
+
+// New returns a Monitor, which shows no queues until it is Run.
+func New(o Options) *Monitor {
+	m := &Monitor{
+		opts: o, started: time.Now(), surveyor: newSurveyor(o), routes: http.NewServeMux(),
+		inspector: inspector{opts: o, turn: make(chan struct{}, 1)},
+		writes:    diskHistogram("skipq_journal_write_duration_seconds", "Time of each write to the journal."),
+		syncs:     diskHistogram("skipq_journal_sync_duration_seconds", "Time of each sync of the journal, or of a group's log."),
+	}
+	m.routes.HandleFunc("GET /healthz", serveHealth)
+	m.routes.HandleFunc("GET /readyz", m.serveReadiness)
+	m.routes.Handle("GET /metrics", m.metricsHandler())
+	m.routes.HandleFunc("GET /api/overview", m.serveOverview)
+	m.routes.HandleFunc("GET /api/queue", m.serveQueue)
+	// The command line is left out, since it may hold the password.
+	m.routes.Handle("GET /debug/pprof/", m.ifProfiling(pprof.Index))
+	m.routes.Handle("GET /debug/pprof/profile", m.ifProfiling(pprof.Profile))
+	m.routes.Handle("GET /debug/pprof/trace", m.ifProfiling(pprof.Trace))
+	m.routes.Handle("GET /", pageHandler())
+	return m
+}
+
+// Run surveys the queues until ctx ends.
+func (m *Monitor) Run(ctx context.Context) { m.surveyor.run(ctx) }
+
+// Wrote notes how long a write to the journal took.
+func (m *Monitor) Wrote(took time.Duration) { m.writes.Observe(took.Seconds()) }
+
+// Synced notes how long a sync took.
+func (m *Monitor) Synced(took time.Duration) { m.syncs.Observe(took.Seconds()) }
+
+func (m *Monitor) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	setPolicies(w.Header())
+	if admit(w, r, m.opts.Settings.Get()) {
+		m.routes.ServeHTTP(w, r)
+	}
+}
+
+func (m *Monitor) ifProfiling(serve http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if !m.opts.Settings.Get().HTTP.Pprof {
+			http.Error(w, "Profiles are off. Turn them on with CONFIG SET http-pprof yes.", http.StatusNotFound)
+			return
+		}
+		serve(w, r)
+	}
+}

@@ -1,0 +1,86 @@
+package observe
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"skipq/internal/backlog"
+	"skipq/internal/store"
+)
+
+// state is the verdict on one queue. Worse ones come first.
+type state uint8
+
+const (
+	stalled     state = iota // jobs are waiting, and nobody takes them
+	full                     // producers are refused
+	late                     // jobs are past their time
+	growing                  // jobs come faster than they go
+	draining                 // there is a backlog, which is shrinking
+	flowing                  // jobs are taken about as fast as they come
+	deadLetters              // the key holds another queue's dead letters
+	unread                   // never seen to be consumed, so perhaps no queue at all
+	idle                     // nothing is ready, and nothing moves
+)
+
+func (s state) MarshalText() ([]byte, error) {
+	names := [...]string{"stalled", "full", "late", "growing", "draining", "flowing", "dead", "unread", "idle"}
+	return []byte(names[s]), nil
+}
+
+// patience is how long a job may wait before its queue counts as having a backlog.
+const patience = 10 * time.Second
+
+// queueID names a queue by its label.
+type queueID struct {
+	db    int
+	label string
+}
+
+// queue is a queue's figures and what is made of them.
+type queue struct {
+	backlog.Queue
+	queueID
+	// consumed says that it is known to have, or to have had, a consumer.
+	consumed bool
+	state    state
+}
+
+func (q *queue) hasConsumer() bool { return q.Consumers > 0 || q.InFlight > 0 || q.Out > 0 }
+
+func (q *queue) judge() state {
+	const margin = 1.05 // rates closer than this are noise
+	backedUp := q.Ready > 0 && q.Oldest >= patience
+	switch {
+	case strings.HasSuffix(q.Name, store.DeadSuffix):
+		return deadLetters
+	case backedUp && q.consumed && !q.hasConsumer():
+		return stalled
+	case q.MaxLen > 0 && q.Ready+q.Delayed >= q.MaxLen:
+		return full
+	case q.Late > 0:
+		return late
+	case backedUp && q.In > q.Out*margin:
+		return growing
+	case backedUp && q.Out > q.In*margin:
+		return draining
+	case q.Ready > 0 && !q.consumed:
+		return unread
+	case q.Ready > 0 || q.InFlight > 0 || q.In > 0 || q.Out > 0:
+		return flowing
+	}
+	return idle
+}
+
+// worstFirst orders queues. Those that flow go by name, so that they keep their
+// places on the page and under the cap on metrics.
+func worstFirst(a, b *queue) int {
+	if a.state != b.state {
+		return cmp.Compare(a.state, b.state)
+	}
+	if a.state != flowing && a.Ready != b.Ready {
+		return cmp.Compare(b.Ready, a.Ready)
+	}
+	return cmp.Or(cmp.Compare(a.db, b.db), strings.Compare(a.label, b.label))
+}
