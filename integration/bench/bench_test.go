@@ -28,6 +28,7 @@ var sections = []struct {
 	{"scale", scale},
 	{"restart", restart},
 	{"relaxation", relaxation},
+	{"queue", queueAlone},
 	{"leases", leases},
 	{"celery", celeryMode},
 	{"replication", replication},
