@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
 
 	"skipq/integration/internal/harness"
 )
@@ -113,6 +114,24 @@ func (l *ledger) pop(ctx context.Context, client *redis.Client) error {
 	return err
 }
 
+// withdraw pushes a job and takes it back from behind the head. Pops relax only
+// when they keep colliding, which a small machine may never bring about, and the
+// journal sees this just as it sees a relaxed pop.
+func (l *ledger) withdraw(ctx context.Context, client *redis.Client) error {
+	job := l.newJobs(1)[0]
+	if err := client.ZAdd(ctx, "jobs", job).Err(); err != nil {
+		return err
+	}
+	l.note(func() { l.pushed("jobs", job) })
+	removed, err := client.ZRem(ctx, "jobs", job.Member).Result()
+	if err != nil {
+		l.note(func() { l.unanswered++ })
+	} else if removed == 1 {
+		l.note(func() { l.took(job) })
+	}
+	return err
+}
+
 func (l *ledger) blockingPop(ctx context.Context, client *redis.Client) error {
 	job, err := client.BZPopMin(ctx, time.Minute, "jobs").Result()
 	if err != nil {
@@ -177,11 +196,13 @@ func (l *ledger) audit(client *redis.Client) {
 }
 
 func TestKillsLoseNothingAcknowledged(t *testing.T) {
+	logging.Disable() // go-redis would log each dial that meets a dead server.
 	t.Parallel()
 	rng := rand.New(rand.NewPCG(harness.Seed(t), 0))
 	s := harness.New(t, harness.Options{Plain: true})
 	l := &ledger{t: t, queued: map[string]bool{}, popped: map[string]bool{}}
-	workers := []work{l.push("jobs"), l.push("jobs"), l.push("kept"), l.pop, l.pop, l.pop, l.blockingPop, l.transact}
+	workers := []work{l.push("jobs"), l.push("jobs"), l.push("kept"), l.pop, l.pop, l.pop, l.withdraw, l.blockingPop, l.transact}
+	relaxed := 0
 	for round := 0; ; round++ {
 		s.Args = []string{"--appendfsync", []string{"everysec", "no", "always"}[round%3]}
 		s.Start()
@@ -210,11 +231,13 @@ func TestKillsLoseNothingAcknowledged(t *testing.T) {
 			})
 		}
 		<-l.kill
+		n, _ := strconv.Atoi(s.Info("parallel_pops_relaxed"))
+		relaxed += n
 		s.Kill()
 		running.Wait()
 		must(t, client.Close())
 	}
-	t.Logf("%d pops, %d transactions and %d kept jobs", len(l.popped), l.transactions, l.keptBefore)
+	t.Logf("%d pops, at least %d of them relaxed; %d transactions; %d kept jobs", len(l.popped), relaxed, l.transactions, l.keptBefore)
 	if len(l.popped) == 0 || l.transactions == 0 || l.keptBefore == 0 {
 		t.Error("part of the load never ran")
 	}

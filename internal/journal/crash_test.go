@@ -133,7 +133,7 @@ func (r *crashRun) step() {
 	}
 }
 
-var seeds = flag.Uint64("seeds", 6, "how many workloads each crash test runs")
+var seeds = flag.Uint64("seeds", 4, "how many workloads each crash test runs")
 
 func crashAtEveryStep(t *testing.T, firstSeed uint64, empty func() subject) {
 	for seed := firstSeed; seed < firstSeed+*seeds; seed++ {

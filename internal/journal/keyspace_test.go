@@ -76,12 +76,35 @@ func (k *keyspace) transact(change func(tx *store.Tx)) {
 }
 
 func (k *keyspace) change(rng *rand.Rand) {
-	k.transact(func(tx *store.Tx) {
-		for range 1 + rng.IntN(4) {
-			changeAtRandom(rng, tx)
-		}
-	})
+	if rng.IntN(5) == 0 {
+		k.changeHotQueue(rng)
+	} else {
+		k.transact(func(tx *store.Tx) {
+			for range 1 + rng.IntN(4) {
+				changeAtRandom(rng, tx)
+			}
+		})
+	}
 	k.history = append(k.history, k.dump())
+}
+
+// changeHotQueue pushes or pops on the shared path. Where that is refused, it
+// makes the queue large enough for it.
+func (k *keyspace) changeHotQueue(rng *rand.Rand) {
+	key, tx := []byte("hot"), k.NewTx()
+	defer tx.Release()
+	switch shared := tx.Share(0, key); {
+	case shared == nil:
+		k.transact(func(tx *store.Tx) {
+			for i := range 130 {
+				of(tx.DB(0).SortedSet(key)).Put(zset.Entry{Member: fmt.Append(nil, i), Score: float64(rng.IntN(99))})
+			}
+		})
+	case rng.IntN(2) == 0:
+		shared.PopMin(true)
+	default:
+		shared.Add(fmt.Append(nil, rng.IntN(200)), float64(rng.IntN(99)), zset.Condition{})
+	}
 }
 
 // The handles below are never of the wrong type: a key's name gives its type.
