@@ -165,6 +165,21 @@ func TestAFailedSyncIsRepairedBySnapshot(t *testing.T) {
 	})
 }
 
+// The next process reads the dropped pages from the cache, and must not take them for durable.
+func TestARestartAfterAFailedSyncRewritesThePages(t *testing.T) {
+	fs := vfs.NewMem()
+	c := open(t, fs, Options{AppendOnly: true})
+	c.commit(t, 10)
+	fs.SetHook(func(vfs.Op) error { return syscall.EIO })
+	if err := c.Sync(); !errors.Is(err, syscall.EIO) {
+		t.Fatalf("sync gave %v", err)
+	}
+	fs = fs.Kill()
+	c = open(t, fs, Options{AppendOnly: true, Policy: SyncAlways})
+	c.commit(t, 1)
+	expectCount(t, fs.PowerLoss(nil), 11)
+}
+
 func TestSwitchingAppendOnlyKeepsTheData(t *testing.T) {
 	fs := vfs.NewMem()
 	for i, appendOnly := range []bool{true, false, true, false, false, true} {
