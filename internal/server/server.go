@@ -69,7 +69,6 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	}
 	var tasks sync.WaitGroup
 	tasks.Go(func() { s.engine.Run(running) })
-	tasks.Go(func() { s.celery.Run(running) })
 	err = s.load(running, func() {
 		web.start(running, &tasks)
 		for _, l := range listeners {
@@ -80,6 +79,7 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 		stop(err)
 	} else {
 		tasks.Go(func() { s.store.Run(running) })
+		tasks.Go(func() { s.celery.Run(running) })
 		tasks.Go(s.keeper.run)
 		log.Info().Str("version", Version).Msg("ready to accept connections")
 	}
