@@ -107,6 +107,7 @@ type Journal struct {
 
 	maintaining sync.Mutex
 	manifest    manifest // the last one known to be durable
+	unsettled   bool     // recovery might find a later one
 	lastNumber  uint64   // the highest that any manifest, durable or not, may name
 
 	counters counters
@@ -148,10 +149,11 @@ func (j *Journal) Close() error {
 
 // stopAppending makes the records so far durable, and drops those to come.
 func (j *Journal) stopAppending() error {
+	j.recording.Store(false) // now, since the sync may take long
 	j.appendOnly.Store(false)
 	err := j.Sync()
 	j.writing.Lock()
-	if err == nil && j.current != nil {
+	if err == nil && j.current != nil && j.batch == nil {
 		j.current.declareSynced()
 	}
 	j.abandon(nil)

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"skipq/internal/journal/frame"
+	"skipq/internal/journal/vfs"
 )
 
 // Recover passes every record in the directory to apply, in order, and readies
@@ -142,11 +143,16 @@ func (j *Journal) rewriteUnsynced(report FileReport) error {
 }
 
 // setManifest replaces the manifest. After an error recovery may find either the
-// old one or m. The caller holds j.maintaining.
+// old one or m, if j.unsettled is set. The caller holds j.maintaining.
 func (j *Journal) setManifest(m manifest) error {
 	err := j.dir.writeManifest(m)
 	if err == nil {
-		j.manifest = m
+		j.manifest, j.unsettled = m, false
+		return nil
+	}
+	// A lack of room that has left the old one in place came before the rename.
+	if found, readErr := j.dir.readManifest(); !vfs.IsFull(err) || readErr != nil || found != j.manifest {
+		j.unsettled = true
 	}
 	return err
 }

@@ -45,6 +45,7 @@ func (j *Journal) snapshot(ctx context.Context, pace Pace) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	j.makeRoom()
 	var s *segment
 	var err error
 	restarting := j.appendOnly.Load() && j.currentSegment() == nil
@@ -70,6 +71,14 @@ func (j *Journal) snapshot(ctx context.Context, pace Pace) error {
 		j.opts.Log.Warn().Err(err).Msg("cannot remove files that a snapshot has replaced")
 	}
 	return nil
+}
+
+// makeRoom removes what a crash or a failed snapshot has left behind, which would
+// otherwise keep the room that the next snapshot needs.
+func (j *Journal) makeRoom() {
+	if !j.unsettled || j.setManifest(j.manifest) == nil {
+		_ = j.dir.sweep(j.manifest) // The snapshot may fit all the same, and sweeps again.
+	}
 }
 
 // restart sends records to a segment that continues no other, and that recovery
