@@ -86,6 +86,10 @@ func (s *Store) offerAgain(k *keyListeners) {
 	defer tx.Unlock()
 	k.owner.mu.Lock()
 	defer k.owner.mu.Unlock()
+	if k.reminder.at != 0 && s.LogErr() != nil {
+		k.reminder.timer.Reset(logRetry)
+		return
+	}
 	if k.reminder.at = 0; !s.Passive() {
 		tx.markReady(k)
 	}

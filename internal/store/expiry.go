@@ -13,6 +13,9 @@ const (
 	sweepGap = 2 * time.Millisecond
 	// longestNap bounds the delay that a step of the wall clock can add.
 	longestNap = time.Minute
+	// logRetry is how often timed work looks again at a log that fails. It waits
+	// because a job that it took for a waiter could not be sent, and would be lost.
+	logRetry = 100 * time.Millisecond
 )
 
 // ExpireAt returns when key expires, in Unix milliseconds or 0 for never, and
@@ -103,6 +106,9 @@ func (e *expirySchedule) rouse() {
 func (s *Store) sweep(tx *Tx) time.Duration {
 	if s.Passive() {
 		return longestNap
+	}
+	if s.LogErr() != nil {
+		return logRetry
 	}
 	s.expiry.next.Store(never)
 	now, next := s.clock().UnixMilli(), int64(never)
