@@ -67,6 +67,12 @@ func (s *session) flagsOf(cmd *command) flag {
 	return cmd.flags
 }
 
+// execUsesData reports whether cmd is an EXEC that would hold keys. Its flags do
+// not tell: a script has neither write nor readOnly.
+func (s *session) execUsesData(cmd *command) bool {
+	return s.multi.open && cmd.name == "exec" && s.multi.keys|s.watch.Keys() != 0
+}
+
 // admit says why cmd cannot run now, checking in the order that Redis does.
 func (s *session) admit(cmd *command) error {
 	e, flags := s.engine, s.flagsOf(cmd)
@@ -76,7 +82,7 @@ func (s *session) admit(cmd *command) error {
 	if s.multi.open && flags&noMulti != 0 {
 		return replyError("ERR Command not allowed inside a transaction")
 	}
-	if err := e.store.LogErr(); err != nil && (cmd.usesData() || flags&(write|readOnly) != 0) {
+	if err := e.store.LogErr(); err != nil && (cmd.usesData() || flags&(write|readOnly) != 0 || s.execUsesData(cmd)) {
 		// Reads too: memory may hold changes that will never be durable.
 		return errorf("MISCONF Errors writing to the AOF file: %v", err)
 	}

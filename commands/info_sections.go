@@ -208,6 +208,8 @@ func infoKeyspace(c *call, f *infoFields) error {
 			return err
 		}
 		defer tx.Unlock()
+		// While the log fails, waiting for it would cost an operator the whole reply.
+		c.session.usedData = c.session.usedData || c.engine.store.LogErr() == nil
 	}
 	for n := range store.Databases {
 		db := tx.DB(n)
