@@ -48,6 +48,8 @@ type persistence struct {
 	wake     chan struct{}
 	// saveFailure is why commands are refused when snapshots are all there is.
 	saveFailure atomic.Pointer[error]
+	// turningOff is set while the journal may be told to stop at any moment.
+	turningOff atomic.Bool
 
 	saving sync.Mutex // held for each snapshot, and to open the journal late
 
@@ -64,7 +66,7 @@ func newPersistence(data *store.Store, settings *config.Live, log zerolog.Logger
 		if j := p.journal.Load(); j != nil {
 			j.SetPolicy(syncPolicy(now))
 		}
-		if !dependsOnSnapshots(now) {
+		if !p.dependsOnSnapshots(now) {
 			p.saveFailure.Store(nil)
 		}
 		p.rouse()
@@ -121,6 +123,8 @@ func (p *persistence) load(ctx context.Context) error {
 		p.loaded.Store(true)
 		return nil
 	}
+	// WATCH is served meanwhile, and must not expire a key that later records need.
+	p.store.SetPassive(true)
 	start := time.Now()
 	stopLogging := p.logProgress(j)
 	report, err := j.Recover(ctx, p.store.Apply)
@@ -134,6 +138,7 @@ func (p *persistence) load(ctx context.Context) error {
 	p.log.Info().Str("dir", p.options.Dir).Int64("bytes", j.Stats().ToLoad).
 		Stringer("took", time.Since(start).Round(time.Millisecond)).Msg("loaded the data")
 	p.attach(j)
+	p.store.SetPassive(false)
 	p.loaded.Store(true)
 	return nil
 }
@@ -176,6 +181,19 @@ func (l storeLog) Err() error {
 		return *err
 	}
 	return l.Journal.Err()
+}
+
+// absentLog stands in for a journal that cannot be opened. It only refuses.
+type absentLog struct{ saveFailure *atomic.Pointer[error] }
+
+func (absentLog) Append([]byte) {}
+func (absentLog) Commit() error { return nil }
+
+func (l absentLog) Err() error {
+	if err := l.saveFailure.Load(); err != nil {
+		return *err
+	}
+	return nil
 }
 
 // openLate returns the journal, opening the directory if the server has kept to
@@ -225,16 +243,20 @@ func (p *persistence) wouldLoseChanges() bool {
 // close makes the data durable, once no client is left, and unlocks the directory.
 func (p *persistence) close(mode commands.ShutdownMode) error {
 	p.stop()
-	if p.store.Busy() {
-		// A script that may never end holds the store, and so any snapshot too.
-		if j := p.journal.Load(); j != nil {
-			return j.Sync()
-		}
-		return nil
-	}
 	var err error
 	unsaved := mode == commands.ShutdownSave && p.unsavedChanges() > 0
-	if p.loaded.Load() && mode != commands.ShutdownNoSave && (unsaved || p.wouldLoseChanges()) {
+	mustSave := p.loaded.Load() && mode != commands.ShutdownNoSave && (unsaved || p.wouldLoseChanges())
+	if p.store.Busy() {
+		// A script that may never end holds the store, and so any snapshot too.
+		if mustSave {
+			err = errors.New("the last snapshot could not be taken, because a script was still running")
+		}
+		if j := p.journal.Load(); j != nil {
+			err = errors.Join(err, j.Sync())
+		}
+		return err
+	}
+	if mustSave {
 		err = p.snapshot(context.Background(), commands.SaveSnapshot, journal.Hurried)
 	}
 	p.saving.Lock()

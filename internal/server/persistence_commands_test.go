@@ -18,6 +18,7 @@ import (
 
 // stalledServer is a server whose disk can be held still, with one client.
 type stalledServer struct {
+	*server
 	t       *testing.T
 	disk    *vfs.Mem
 	gate    sync.Mutex // the disk's directory syncs wait for it
@@ -39,7 +40,7 @@ func startStalled(t *testing.T, pairs ...string) *stalledServer {
 	})
 	c.gate.Lock()
 	s := newServer(settingsOf(t, pairs...), zerolog.Nop(), nil, stop)
-	s.persistence.options.FS = c.disk
+	c.server, s.persistence.options.FS = s, c.disk
 	noError(t, s.chooseKeeper())
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	noError(t, err)

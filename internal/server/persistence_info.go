@@ -22,6 +22,7 @@ func (p *persistence) journalStats() (journal.Stats, error) {
 // info fills INFO persistence.
 func (p *persistence) info(set func(name string, value any)) {
 	state, appendOnly := p.currentState(), p.settings.Get().AppendOnly
+	turningOff := p.turningOff.Load() // after the settings and before the stats
 	stats, failure := p.journalStats()
 	loaded, underWay := p.loaded.Load(), state.underWay()
 	if !loaded {
@@ -41,7 +42,7 @@ func (p *persistence) info(set func(name string, value any)) {
 	// From CONFIG SET appendonly yes until the journal holds the data, one of the
 	// two flags is set: that is what operators wait on.
 	rewriting := underWay == commands.RewriteSnapshot
-	starting := loaded && appendOnly && !stats.Recording
+	starting := loaded && appendOnly && (turningOff || !stats.Recording)
 	set("aof_enabled", appendOnly)
 	set("aof_rewrite_in_progress", rewriting)
 	set("aof_rewrite_scheduled", !rewriting && (starting || slices.Contains(state.requests, commands.RewriteSnapshot)))

@@ -107,12 +107,22 @@ func (p *persistence) run() {
 		case <-ticks.C:
 		case <-p.wake:
 		}
-		if j := p.journal.Load(); j != nil && !p.settings.Get().AppendOnly {
-			_ = j.SetAppendOnly(p.stopping, false) // Only turning it on can fail.
+		if j := p.journal.Load(); j != nil && !p.settings.Get().AppendOnly && j.Stats().AppendOnly {
+			p.turnOff(j)
 		}
 		if kind := p.due(); kind != commands.NoSnapshot {
 			_ = p.snapshot(p.stopping, kind, journal.Paced) // The log and INFO have the outcome.
 		}
+	}
+}
+
+// turnOff stops the journal, which may have to wait for a snapshot. If appendonly
+// is set again meanwhile, INFO must not call the changes safe.
+func (p *persistence) turnOff(j *journal.Journal) {
+	p.turningOff.Store(true)
+	defer p.turningOff.Store(false)
+	if !p.settings.Get().AppendOnly {
+		_ = j.SetAppendOnly(p.stopping, false) // Only turning it on can fail.
 	}
 }
 
@@ -187,6 +197,7 @@ func (p *persistence) snapshot(ctx context.Context, kind commands.SnapshotKind, 
 	j, err := p.openLate()
 	switch {
 	case err != nil:
+		p.store.SetLog(absentLog{&p.saveFailure})
 	case p.settings.Get().AppendOnly && !j.Stats().AppendOnly:
 		err = j.SetAppendOnly(ctx, true)
 	default:
@@ -205,15 +216,18 @@ func (p *persistence) snapshot(ctx context.Context, kind commands.SnapshotKind, 
 	p.log.Error().Err(err).Msg("the snapshot failed; the data that was on the disk is untouched")
 	p.saveFailure.Store(&err)
 	// In this order, a change of settings meanwhile cannot leave the failure set.
-	if !dependsOnSnapshots(p.settings.Get()) {
+	if !p.dependsOnSnapshots(p.settings.Get()) {
 		p.saveFailure.Store(nil)
 	}
 	return err
 }
 
 // dependsOnSnapshots reports whether commands are to be refused while snapshots fail.
-func dependsOnSnapshots(settings *config.Settings) bool {
-	return !settings.AppendOnly && len(settings.Save) > 0 && settings.StopOnSaveError
+// Setting appendonly ends that only once the journal has started.
+func (p *persistence) dependsOnSnapshots(settings *config.Settings) bool {
+	stats, _ := p.journalStats()
+	journaled := settings.AppendOnly && stats.AppendOnly
+	return !journaled && len(settings.Save) > 0 && settings.StopOnSaveError
 }
 
 func (p *persistence) begin(kind commands.SnapshotKind) {
