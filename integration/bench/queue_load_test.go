@@ -5,6 +5,7 @@ package bench
 import (
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -48,8 +49,37 @@ type queueLoad struct {
 	key   func(n, size int64) float64
 	size  int64
 
+	// The goroutines last from run to run, or starting them would count as the queue's allocations.
+	crew    []chan func(g int)
+	working sync.WaitGroup
+
 	_            [64]byte
 	pushes, pops atomic.Int64
+}
+
+func newQueueLoad(q baseline.Queue, pattern queuePattern, size int64) *queueLoad {
+	l := &queueLoad{queue: q, key: pattern.key, size: size}
+	for g := range slices.Max(queueGoroutines()) {
+		orders := make(chan func(int), 1)
+		l.crew = append(l.crew, orders)
+		go func() {
+			for work := range orders {
+				work(g)
+				l.working.Done()
+			}
+		}()
+	}
+	if pattern.steady {
+		l.fill(runtime.GOMAXPROCS(0))
+	}
+	return l
+}
+
+func (l *queueLoad) close() {
+	for _, orders := range l.crew {
+		close(orders)
+	}
+	l.queue.Close()
 }
 
 // claim advances counter by up to a turn, but not beyond limit.
@@ -97,14 +127,15 @@ func (l *queueLoad) popTurn(limit int64) int64 {
 // up, and returns the operations done and their rate.
 func (l *queueLoad) together(goroutines int, limit time.Duration, step func(g int) bool) (int64, float64) {
 	before, start := l.pushes.Load()+l.pops.Load(), time.Now()
-	var group sync.WaitGroup
-	for g := range goroutines {
-		group.Go(func() {
-			for step(g) && time.Since(start) < limit {
-			}
-		})
+	work := func(g int) {
+		for step(g) && time.Since(start) < limit {
+		}
 	}
-	group.Wait()
+	l.working.Add(goroutines)
+	for _, orders := range l.crew[:goroutines] {
+		orders <- work
+	}
+	l.working.Wait()
 	done := l.pushes.Load() + l.pops.Load() - before
 	return done, float64(done) / time.Since(start).Seconds()
 }

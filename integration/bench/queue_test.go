@@ -19,6 +19,12 @@ const (
 	queueTimedOperations, queueLoggedOperations = 2_000_000, 200_000
 )
 
+var queueMethod = fmt.Sprintf(`
+A case is one pattern, size and number of goroutines. It runs for %v or %d million operations, but a fill
+is always whole and a drain gets five times as long. Rank error comes from a separate run with every call
+logged: it is the number of lower keys that were in the queue for the whole of a pop.
+`, queueRunTime, queueTimedOperations/1_000_000)
+
 // A queueCell is one pattern at one size and number of goroutines. Its slices are by design.
 type queueCell struct {
 	pattern            string
@@ -60,17 +66,14 @@ func queueAlone(r run) page {
 			}
 		}
 	}
-	return page{queueTargets(cells) + queueMatrix(cells), queueChart(cells)}
+	return page{queueTargets(cells) + queueMethod + queueMatrix(cells), queueChart(cells)}
 }
 
 // timeQueue gives, for each number of goroutines, the rate and then the allocations an operation.
 func (r run) timeQueue(design baseline.Design, pattern queuePattern, size int64) (samples []sample) {
 	use := func(counts ...int) {
-		l := &queueLoad{queue: design.New(), key: pattern.key, size: size}
-		defer l.queue.Close()
-		if pattern.steady {
-			l.fill(runtime.GOMAXPROCS(0))
-		}
+		l := newQueueLoad(design.New(), pattern, size)
+		defer l.close()
 		if size >= 100_000 {
 			runtime.GC() // or this design would pay for the last one's garbage
 		}
@@ -103,11 +106,8 @@ func (r run) rankQueue(design baseline.Design, pattern queuePattern, size int64)
 		room += operations + int64(goroutines*turn) + min(size, operations)
 	}
 	log := newRankLog(design.New(), room)
-	defer log.Close()
-	l := &queueLoad{queue: log, key: pattern.key, size: size}
-	if pattern.steady {
-		l.fill(runtime.GOMAXPROCS(0))
-	}
+	l := newQueueLoad(log, pattern, size)
+	defer l.close()
 	var ends []int32
 	for _, goroutines := range counts {
 		pattern.drive(l, goroutines, budget{operations, time.Minute})

@@ -14,8 +14,9 @@ import (
 //  1. A node's root never changes, and is no higher than any of its children.
 //  2. Marking a node's own link deletes it. Whoever did so owns the root, and then
 //     swaps the children for sealed, which ends pushes to them.
-//  3. Children are out of sight until they are back, so pops are not exact. A pop
-//     that finds the list empty melds too, or waits for those who are melding.
+//  3. Children are out of sight until they are back, so pops are not exact. Pops
+//     meld too when the list is empty or the background has fallen behind. Without
+//     the latter they would live on fresh pushes, and ignore the rest of the queue.
 type heapList struct {
 	head, tail *heapNode
 	// width is the number of heaps to aim for.
@@ -23,8 +24,10 @@ type heapList struct {
 	// heaps counts those in the list and those on their way back.
 	heaps   atomic.Int64
 	orphans atomic.Pointer[orphan]
-	wake    chan struct{}
-	melder  sync.WaitGroup
+	// overtaken counts the pops that have gone ahead of waiting orphans.
+	overtaken atomic.Int64
+	wake      chan struct{}
+	melder    sync.WaitGroup
 }
 
 const heapsPerCore = 4
@@ -129,6 +132,10 @@ func (h *heapList) Push(it Item) {
 }
 
 func (h *heapList) Pop() (Item, bool) {
+	if h.orphans.Load() != nil && h.overtaken.Add(1)%h.width == 0 {
+		for h.meldBack() {
+		}
+	}
 	for {
 		if first := h.after(h.head); first != h.tail {
 			if next, deleted := first.next.load(); !deleted && first.next.mark(next) {
