@@ -1,9 +1,6 @@
 package commands
 
 import (
-	"math"
-	"os"
-	"runtime/debug"
 	"sync/atomic"
 
 	"skipq/internal/config"
@@ -105,22 +102,4 @@ func (e *Engine) watchMemoryLimit() {
 			e.reserve.start.Store(0)
 		}
 	})
-}
-
-// limitHeap has the collector work harder near maxmemory, rather than let the
-// heap grow to twice the data. An operator's GOMEMLIMIT is left alone.
-func limitHeap(settings *config.Settings) {
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(heapLimit(settings, runtimeBytes("/gc/heap/live:bytes")))
-	}
-}
-
-// heapLimit always leaves room above the live heap: under a limit that it
-// cannot meet, the collector would take half the processor.
-func heapLimit(settings *config.Settings, live int64) int64 {
-	const overhead, beyondAnyMachine = 64 << 20, 1 << 60
-	if settings.MaxMemory == 0 || max(settings.MaxMemory, settings.Reserve()) > beyondAnyMachine {
-		return math.MaxInt64
-	}
-	return max(settings.MaxMemory+settings.Reserve(), live+live/4) + overhead
 }

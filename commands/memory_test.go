@@ -126,3 +126,15 @@ func TestHeapLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestHeadroomFollowsWhatIsScanned(t *testing.T) {
+	const mb = 1 << 20
+	for _, c := range []struct {
+		live, scanned int64
+		want          int
+	}{{0, 0, 100}, {8 * mb, mb, 100}, {1000 * mb, 50 * mb, 20}, {1000 * mb, 600 * mb, 60}, {1000 * mb, 1200 * mb, 100}} {
+		if got := headroomPercent(c.live, c.scanned); got != c.want {
+			t.Errorf("%+v: got %d", c, got)
+		}
+	}
+}

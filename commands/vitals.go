@@ -45,13 +45,13 @@ func newVitals() *vitals {
 	return &vitals{started: time.Now(), runID: hex.EncodeToString(id[:]), sampledAt: monotonic()}
 }
 
-// Run keeps INFO's rates and peak, and the Go runtime's memory limit, up to date
+// Run keeps INFO's rates and peak, and the tuning of Go's collector, up to date
 // until ctx ends.
 func (e *Engine) Run(ctx context.Context) {
 	seconds := time.NewTicker(time.Second)
 	defer seconds.Stop()
 	for {
-		limitHeap(e.settings.Get())
+		tuneCollector(e.settings.Get())
 		select {
 		case <-ctx.Done():
 			return
