@@ -48,7 +48,7 @@ func (m *machine) considerSnapshot() {
 	size, grown := m.log.Sizes()
 	fresh := m.index > m.log.Snapshot().Index
 	due := fresh && grown >= m.opts.SnapshotAfter(size) && time.Now().After(s.notBefore)
-	if s.running || m.held > m.index || m.strayed.Load() || !due && s.wanted == nil {
+	if s.running || m.held > m.index || t == nil && m.strayed.Load() || !due && s.wanted == nil {
 		return
 	}
 	s.running, s.awaited, s.wanted = true, s.wanted, nil
