@@ -108,7 +108,7 @@ func (l *loop) describe() Status {
 			has = progress[seat.Holder].Match
 		}
 		m := Member{
-			ID: seat.ID, Role: roleOf(seat, lead), Address: seat.Address, ClientAddress: p.ClientAddress,
+			ID: seat.ID, Role: roleOf(seat, p, lead), Address: seat.Address, ClientAddress: p.ClientAddress,
 			Up: l.alive(seat.Holder), Lag: committed - min(has, committed),
 		}
 		if m.Role == Leader && m.Up && p.Serving == s.Term {
@@ -125,9 +125,10 @@ func (l *loop) describe() Status {
 	return s
 }
 
-func roleOf(seat raftlog.Seat, lead raftlog.Identity) Role {
+// roleOf is given a zero presence for a node that has not been heard from.
+func roleOf(seat raftlog.Seat, p presence, lead raftlog.Identity) Role {
 	switch {
-	case seat.Holder == 0:
+	case seat.Holder == 0, p.Identity != 0 && p.Applied == 0:
 		return Joining
 	case seat.Holder == lead:
 		return Leader
