@@ -13,6 +13,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // Options say what to copy where.
@@ -82,6 +83,14 @@ func (r *importRun) execute(ctx context.Context, source, target server) error {
 	if err := r.phase(ctx, "copying", (*database).copy); err != nil {
 		return err
 	}
+	// A database that was empty at the start may have keys by now.
+	from, err := source.describe(ctx)
+	if err != nil {
+		return err
+	}
+	if err := r.include(ctx, from.keyspaces, source, target); err != nil {
+		return err
+	}
 	return r.phase(ctx, "comparing", (*database).compare)
 }
 
@@ -102,7 +111,16 @@ func (r *importRun) plan(ctx context.Context, source, target server) error {
 	if from.runID != "" && from.runID == to.runID {
 		return errors.New("the source and the target are the same server")
 	}
-	for _, space := range from.keyspaces {
+	return r.include(ctx, from.keyspaces, source, target)
+}
+
+// include adds to the run, or to those left out, the databases that are in neither.
+func (r *importRun) include(ctx context.Context, spaces []keyspace, source, target server) error {
+	for _, space := range spaces {
+		included := slices.ContainsFunc(r.databases, func(d *database) bool { return d.number == space.number })
+		if included || slices.Contains(r.report.LeftOut, space.number) {
+			continue
+		}
 		if source.namesDatabase && space.number != source.options.DB {
 			r.report.LeftOut = append(r.report.LeftOut, space.number)
 			continue

@@ -132,3 +132,23 @@ func TestComparisonFindsChangesSinceTheCopy(t *testing.T) {
 		t.Errorf("got the problems %+v, want %+v", report.Problems, want)
 	}
 }
+
+func TestComparisonFindsADatabaseThatWasEmptyAtTheStart(t *testing.T) {
+	t.Parallel()
+	source, target := harness.Redis(t), harness.Skipq(t)
+	ctx, late := t.Context(), source.Client(inDatabase(2))
+	source.Client().Set(ctx, "early", "x", 0)
+
+	report, err := migrate.Import(ctx, migrate.Options{
+		From: everyDatabase(source), To: everyDatabase(target),
+		Progress: func(phase string, _, _ int64) {
+			if phase == "copying" {
+				late.RPush(ctx, "jobs", "x")
+			}
+		},
+	})
+	want := []migrate.Problem{{Database: 2, Key: "jobs", Reason: "it is missing from the target, so it was written or removed during the import"}}
+	if err != nil || !slices.Equal(report.Problems, want) {
+		t.Errorf("got the problems %+v and the error %v, want %+v", report.Problems, err, want)
+	}
+}
