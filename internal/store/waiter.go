@@ -164,6 +164,9 @@ func (link *waiterLink) leave() {
 // serveWaiters offers each key that the span changed to its line. Serving may
 // feed further keys, which join the end of the list.
 func (tx *Tx) serveWaiters() {
+	// The waiters' commands run now, however long ago the span began: their
+	// leases and reminders count from here.
+	tx.now = 0
 	for i := 0; i < len(tx.ready); i++ {
 		tx.serveLine(tx.ready[i])
 	}
@@ -176,13 +179,20 @@ func (tx *Tx) serveLine(line *keyListeners) {
 	line.ready = false
 	link := line.first
 	mu.Unlock()
-	for link != nil {
-		kind := db.Kind(line.key)
-		if kind == KindNone {
-			return
-		}
-		if w := link.waiter; w.kind == kind && w.ceiling.admitsHead(db, line) && w.offer(db) {
+	if link == nil {
+		return
+	}
+	// refused is a ceiling that the head is known to be above, so that a line of
+	// like waiters costs one look at the set.
+	var refused Ceiling
+	for kind := db.Kind(line.key); link != nil && kind != KindNone; {
+		switch w := link.waiter; {
+		case w.kind != kind, refused.limited && w.ceiling == refused:
+		case !w.ceiling.admitsHead(db, line):
+			refused = w.ceiling
+		case w.offer(db):
 			tx.served = append(tx.served, w)
+			kind, refused = db.Kind(line.key), Ceiling{}
 		}
 		mu.Lock()
 		link = link.next

@@ -136,3 +136,18 @@ func TestDueWaiterGoesByTheStoresClock(t *testing.T) {
 	}
 	f.checkNoListeners(t)
 }
+
+// A span's time stands still. Its waiters must not inherit that, or a long
+// script would hand out leases that have already run out.
+func TestWaiterIsServedAtTheTimeWhenTheSpanEnds(t *testing.T) {
+	f, c := newFixture(), popper("q")
+	c.take = func(db DB) string { return fmt.Sprint(db.Tx().Now() - startOfTime) }
+	f.span(func(db DB) { db.Block(c, listWait("q")) })
+	f.span(func(db DB) {
+		push(db, "q", fmt.Sprint(db.Tx().Now()))
+		f.clock.ms.Add(5000)
+	})
+	if got := <-c.done; got != "5000" {
+		t.Errorf("served at %s ms, want 5000", got)
+	}
+}
