@@ -142,7 +142,7 @@ func renamenx(c *call) error {
 	if !c.db.Exists(c.args[1]) {
 		return errNoSuchKey
 	}
-	return c.oneIf(!c.db.Exists(c.args[2]) && c.db.Move(c.args[1], c.db, c.args[2]))
+	return c.oneIf(!c.db.Taken(c.args[2]) && c.db.Move(c.args[1], c.db, c.args[2]))
 }
 
 const errSameObject replyError = "ERR source and destination objects are the same"
@@ -167,7 +167,7 @@ func copyKey(c *call) (err error) {
 	if to == c.db && bytes.Equal(source, destination) {
 		return errSameObject
 	}
-	return c.oneIf((replace || !to.Exists(destination)) && c.db.Copy(source, to, destination))
+	return c.oneIf((replace || !to.Taken(destination)) && c.db.Copy(source, to, destination))
 }
 
 // MOVE key db
@@ -180,5 +180,5 @@ func moveKey(c *call) error {
 		return errSameObject
 	}
 	key := c.args[1]
-	return c.oneIf(!to.Exists(key) && c.db.Move(key, to, key))
+	return c.oneIf(!to.Taken(key) && c.db.Move(key, to, key))
 }

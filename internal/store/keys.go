@@ -34,6 +34,18 @@ func (db DB) Kind(key []byte) Kind {
 // Exists reports whether key is there.
 func (db DB) Exists(key []byte) bool { return db.Kind(key) != KindNone }
 
+// Taken reports whether replacing key would drop anything: a value, or the
+// agendas that have outlived one.
+func (db DB) Taken(key []byte) bool {
+	s := db.find(key)
+	for a := range s.annexes() {
+		if annex := s.inAnnex(a + 1); annex.Exists() {
+			return true
+		}
+	}
+	return s.Exists()
+}
+
 // Usage estimates the bytes that key takes.
 func (db DB) Usage(key []byte) (int64, bool) {
 	s := db.find(key)

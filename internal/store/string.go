@@ -41,7 +41,7 @@ func (db DB) SetString(key, data []byte, keepTTL bool) {
 	if s.Exists() && keepTTL {
 		expireAt = s.entry.expireAt
 	}
-	if _, isString := s.value().(*stringValue); !isString {
+	if _, isString := s.value().(*stringValue); !isString && s.Exists() {
 		s.delete()
 	}
 	s.Set(data)
