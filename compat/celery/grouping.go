@@ -1,6 +1,7 @@
 package celery
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -121,7 +122,7 @@ func (m *mode) Parts(name string) []string {
 }
 
 // Completer implements backlog.Grouping.
-func (m *mode) Completer(db store.DB, hold store.Hold) (func(*backlog.Queue), error) {
+func (m *mode) Completer(db store.DB, hold store.Hold) (func(*backlog.Queue), []string, error) {
 	inFlight := map[string]int{}
 	err := hold(m.Keys(), func() {
 		agenda := db.Agenda(store.Deliveries, deliveriesKey)
@@ -147,5 +148,5 @@ func (m *mode) Completer(db store.DB, hold store.Hold) (func(*backlog.Queue), er
 		if isCelery {
 			q.Type, q.InFlight, q.Dead = "celery", inFlight[q.Name], dead.Len()
 		}
-	}, err
+	}, slices.Collect(maps.Keys(inFlight)), err
 }

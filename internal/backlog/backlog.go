@@ -53,8 +53,9 @@ type Grouping interface {
 	// Parts lists the keys that may be part of the named queue, most urgent first.
 	Parts(name string) []string
 	// Completer returns a function that adds the grouping's own figures to a
-	// queue, whose keys and dead letters the span holds.
-	Completer(db store.DB, hold store.Hold) (func(*Queue), error)
+	// queue, whose keys and dead letters the span holds. busy names the queues
+	// with jobs in flight, whose keys may all be gone.
+	Completer(db store.DB, hold store.Hold) (complete func(*Queue), busy []string, err error)
 }
 
 // Ungrouped makes each key a queue of its own.
@@ -67,7 +68,9 @@ func (Ungrouped) QueueOf(_ store.DB, key string) string { return key }
 func (Ungrouped) Parts(name string) []string { return []string{name} }
 
 // Completer implements Grouping.
-func (Ungrouped) Completer(store.DB, store.Hold) (func(*Queue), error) { return func(*Queue) {}, nil }
+func (Ungrouped) Completer(store.DB, store.Hold) (func(*Queue), []string, error) {
+	return func(*Queue) {}, nil, nil
+}
 
 // Survey reads the queues of one database. Each queue's figures are of one
 // instant, and no key is held for longer than it takes to read one queue.
@@ -88,7 +91,16 @@ func (s Survey) All() ([]Queue, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.read(parts)
+	complete, busy, err := s.Grouping.Completer(s.DB, s.Hold)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range busy {
+		if len(parts[name]) == 0 {
+			parts[name] = []string{name}
+		}
+	}
+	return s.read(parts, complete)
 }
 
 // One returns the queue with the given name, if there is one.
@@ -101,7 +113,11 @@ func (s Survey) One(name string) (Queue, bool, error) {
 	if len(keys) == 0 {
 		keys = []string{name}
 	}
-	queues, err := s.read(map[string][]string{name: keys})
+	complete, _, err := s.Grouping.Completer(s.DB, s.Hold)
+	if err != nil {
+		return Queue{}, false, err
+	}
+	queues, err := s.read(map[string][]string{name: keys}, complete)
 	if len(queues) == 0 {
 		return Queue{}, false, err
 	}
@@ -124,11 +140,7 @@ func (s Survey) group(keys []string) (map[string][]string, error) {
 	return parts, nil
 }
 
-func (s Survey) read(parts map[string][]string) ([]Queue, error) {
-	complete, err := s.Grouping.Completer(s.DB, s.Hold)
-	if err != nil {
-		return nil, err
-	}
+func (s Survey) read(parts map[string][]string, complete func(*Queue)) ([]Queue, error) {
 	queues := make([]Queue, 0, len(parts))
 	for _, name := range slices.Sorted(maps.Keys(parts)) {
 		q := Queue{Name: name}

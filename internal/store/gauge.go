@@ -69,7 +69,10 @@ func (g *Gauge) readMeter(ms *meters, db int, key []byte, nowMicros int64) {
 	if m == nil {
 		return
 	}
-	if g.Kind = m.kind; m.dueUnit != 0 {
+	if !m.dormant {
+		g.Kind = m.kind
+	}
+	if m.dueUnit != 0 {
 		g.Due = Due(m.dueUnit)
 	}
 	now := float64(nowMicros) / 1e6
@@ -129,8 +132,10 @@ func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
 // addIdleQueues adds the keys that are known by their traffic or their waiters.
 func (sh *shard) addIdleQueues(db int, keys map[string]struct{}) {
 	sh.meters.mu.Lock()
-	for key := range sh.meters.byKey[db] {
-		keys[key] = struct{}{}
+	for key, m := range sh.meters.byKey[db] {
+		if !m.dormant {
+			keys[key] = struct{}{}
+		}
 	}
 	sh.meters.mu.Unlock()
 

@@ -32,6 +32,8 @@ type meter struct {
 	// seconds is a ring, by Unix second, that is current up to last.
 	seconds [rateWindow]struct{ in, out uint32 }
 	total   uint64
+	// dormant is set on a meter that is kept only for its dueUnit.
+	dormant bool
 }
 
 // flow counts elements that entered and left the slot's key.
@@ -61,6 +63,7 @@ func (ms *meters) add(db int, key []byte, kind Kind, now int64, in, out int) {
 // a key that has hardly been used, or gives nil.
 func (ms *meters) of(db int, key []byte, now int64) *meter {
 	if m := ms.byKey[db][string(key)]; m != nil {
+		m.dormant = false
 		return m
 	}
 	if ms.count >= metersPerShard && !ms.dropQuiet(db) {
@@ -97,7 +100,11 @@ func (ms *meters) dropIdle(now int64) {
 	defer ms.mu.Unlock()
 	for _, byKey := range ms.byKey {
 		for key, m := range byKey {
-			if now-m.last > meterLife {
+			switch {
+			case now-m.last <= meterLife:
+			case m.dueUnit != 0: // or a schedule would count as ready whenever its workers are down
+				m.dormant, m.total = true, 0
+			default:
 				delete(byKey, key)
 				ms.count--
 			}
