@@ -56,11 +56,11 @@ func open(value string) (e envelope) {
 	if !hasBody || !headers.IsObject() || !properties.IsObject() {
 		return e
 	}
-	hasTicket, hasReplyTo := e.readHeaders(headers), e.readProperties(properties)
+	asReply, hasReplyTo := e.readHeaders(headers), e.readProperties(properties)
 	switch {
 	case e.tag == "" || len(e.tag) > longestName || len(e.id) > longestName:
 		return envelope{}
-	case hasTicket && e.name == "":
+	case asReply && e.name == "" && e.id == "":
 		e.kind = controlReply
 	case e.name != "" || hasReplyTo && e.id != "": // protocol 1 has no headers
 		e.kind = taskMessage
@@ -68,7 +68,10 @@ func open(value string) (e envelope) {
 	return e
 }
 
-func (e *envelope) readHeaders(headers gjson.Result) (hasTicket bool) {
+// readHeaders reports whether they are those of a control reply. A ticket alone
+// could be any application's.
+func (e *envelope) readHeaders(headers gjson.Result) (asReply bool) {
+	var hasTicket, hasClock bool
 	headers.ForEach(func(key, field gjson.Result) bool {
 		switch key.Str {
 		case "task":
@@ -77,6 +80,8 @@ func (e *envelope) readHeaders(headers gjson.Result) (hasTicket bool) {
 			e.id = field.Str
 		case "ticket":
 			hasTicket = field.Type == gjson.String
+		case "clock":
+			hasClock = field.Type == gjson.Number
 		case "eta":
 			// Without a zone it is in the worker's, which only the worker knows.
 			e.eta = parseTime(field.Str, zonedLayouts)
@@ -85,7 +90,7 @@ func (e *envelope) readHeaders(headers gjson.Result) (hasTicket bool) {
 		}
 		return true
 	})
-	return hasTicket
+	return hasTicket && hasClock
 }
 
 func (e *envelope) readProperties(properties gjson.Result) (hasReplyTo bool) {

@@ -17,7 +17,7 @@ func TestOpen(t *testing.T) {
 			envelope{kind: taskMessage, tag: "t", id: "id-2", priority: 4},
 		},
 		"control reply": {
-			`{"body": "", "headers": {"ticket": "x"}, "properties": {"priority": -3, "delivery_tag": "t"}}`,
+			`{"body": "", "headers": {"ticket": "x", "clock": 7}, "properties": {"priority": -3, "delivery_tag": "t"}}`,
 			envelope{kind: controlReply, tag: "t"},
 		},
 		"no tag":    {`{"body": "", "headers": {"task": "a"}, "properties": {}}`, envelope{}},

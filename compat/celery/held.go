@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/binary"
+	"math/rand/v2"
 	"regexp"
+	"slices"
 	"strconv"
 	"time"
 
@@ -24,13 +26,29 @@ const (
 // A held record is the deliveries, little-endian, and then the message. Its id
 // is the task's, so that a revoke finds it; further copies add a NUL and a number.
 
+// numberedCopies is how many held messages of one task id a revoke finds. Any
+// more get random numbers, so that a free id never takes a long search.
+const numberedCopies = 8
+
+func heldID(task []byte, n uint64) []byte {
+	if n == 0 {
+		return task
+	}
+	return strconv.AppendUint(append(slices.Clip(task), 0), n, 10)
+}
+
 func hold(db store.DB, key []byte, e *envelope, msg message, until int64) {
-	held, id := db.Agenda(store.Held, key), []byte(e.id)
-	for n := held.Len(); ; n++ {
+	held, task := db.Agenda(store.Held, key), []byte(e.id)
+	id := task
+	for n := uint64(1); ; n++ {
 		if _, taken := held.Get(id); !taken {
 			break
 		}
-		id = strconv.AppendInt(append(id[:len(e.id)], 0), int64(n), 10)
+		if n < numberedCopies {
+			id = heldID(task, n)
+		} else {
+			id = heldID(task, rand.Uint64())
+		}
 	}
 	record := binary.LittleEndian.AppendUint32(make([]byte, 0, 4+len(msg.bytes)), msg.deliveries)
 	held.Put(id, append(record, msg.bytes...), until)
@@ -58,7 +76,12 @@ func (m *mode) Published(db int, channel, message []byte) {
 	if !bytes.HasSuffix(channel, []byte(".pidbox")) {
 		return
 	}
-	ids := revoked(message)
+	var ids [][]byte
+	for _, task := range revoked(message) {
+		for n := range uint64(numberedCopies) {
+			ids = append(ids, heldID(task, n))
+		}
+	}
 	if len(ids) == 0 {
 		return
 	}

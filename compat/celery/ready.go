@@ -28,7 +28,7 @@ func (m *mode) Push(db store.DB, from dialect.Client, list *store.List, key []by
 		}
 	case controlReply:
 		list.Push(end, element)
-		if expireAt, _ := db.ExpireAt(key); expireAt == 0 {
+		if list.Len() == 1 { // a list that began with anything else is not ours to expire
 			db.SetExpireAt(key, after(db, m.settings.Get().CeleryReplyTTL))
 		}
 	default:
