@@ -72,6 +72,9 @@ type list[P cmp.Ordered, V any] struct {
 	spare     chan run[P, V]
 	// height is that of the tallest node so far, the head aside.
 	height atomic.Int32
+	// tail is the last node, and changes under towers. Keys that rise go there
+	// with no search.
+	tail atomic.Pointer[node[P, V]]
 
 	_      [cacheLine]byte
 	towers sync.Mutex
@@ -92,7 +95,8 @@ func (l *list[P, V]) init(o *Options[P, V]) {
 		l.upcoming = &upcoming[V]{hook: o.Upcoming}
 	}
 	l.spare = make(chan run[P, V], spareRuns)
-	l.longFan = 1000
+	l.longFan = int(1.5 / l.promotion)
+	l.tail.Store(l.head)
 	l.height.Store(1)
 }
 
@@ -112,6 +116,9 @@ func (n *node[P, V]) owns(k *Key[P]) bool {
 
 // lock returns the node that owns k, locked.
 func (l *list[P, V]) lock(k *Key[P]) *node[P, V] {
+	if n := l.tail.Load(); (n == l.head || n.fence.compare(k) <= 0) && n.lockIfBefore(nil) {
+		return n
+	}
 	for {
 		n, next := l.search(k, atOrBelow)
 		if n.lockIfBefore(next) {
@@ -174,7 +181,7 @@ func (l *list[P, V]) lockFirst() *node[P, V] {
 // lockLast returns the last node, locked. It is empty only if the list is.
 func (l *list[P, V]) lockLast() *node[P, V] {
 	for {
-		n := l.last()
+		n := l.tail.Load()
 		if !n.lockIfBefore(nil) {
 			continue
 		}

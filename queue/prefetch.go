@@ -36,7 +36,9 @@ func fetchLinks[P cmp.Ordered, V any](f *fan[P, V]) {
 // changes nothing. It lets a caller that must read other cold memory before it
 // pushes wait for both at once.
 func (q *Queue[P, V]) Prefetch(priority P) {
-	q.list.search(&Key[P]{Priority: priority}, atOrBelow)
+	if priority < q.list.tail.Load().fence.Priority {
+		q.list.search(&Key[P]{Priority: priority}, atOrBelow)
+	}
 }
 
 // announce shows the values of n, which is locked, to Options.Upcoming.

@@ -89,6 +89,9 @@ func (l *list[P, V]) link(n, m *node[P, V]) {
 	n.tally.Store(newTally(n.len(), n.count().pushes))
 	l.shape.Add(1)
 	l.occupied.Add(1)
+	if m.next.Load() == nil {
+		l.tail.Store(m)
+	}
 	l.towers.Unlock()
 }
 
@@ -111,6 +114,9 @@ func (l *list[P, V]) absorb(n, m *node[P, V]) {
 	n.tally.Store(newTally(n.len(), n.count().pushes+m.count().pushes))
 	n.next.Store(m.next.Load())
 	l.shape.Add(1)
+	if n.next.Load() == nil {
+		l.tail.Store(n)
+	}
 	l.towers.Unlock()
 
 	select {

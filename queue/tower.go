@@ -165,16 +165,6 @@ func (l *list[P, V]) search(k *Key[P], upTo limit) (n, next *node[P, V]) {
 	return n, next
 }
 
-func (l *list[P, V]) last() *node[P, V] {
-	n := l.head
-	for level := int(l.height.Load()); level > 0; level-- {
-		if f := n.fan(level); len(f) > 0 {
-			n = f[len(f)-1].node
-		}
-	}
-	return n
-}
-
 // heightAt draws the height of a new node. Chance alone leaves some fans several
 // times the mean length, and searches land mostly in those, so a node that would
 // divide a long fan well is always promoted.
