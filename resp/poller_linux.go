@@ -78,18 +78,21 @@ func (p *poller) wait(milliseconds int) []unix.EpollEvent {
 }
 
 // sleep parks the goroutine until the set may have events.
+//
+// The runtime's word is only a hint: it may wake us for an earlier sleep's edge,
+// and arming a bed that holds an event makes no new one. So the bed is asked
+// before every wait.
 func (p *poller) sleep() {
 	var armed bool
 	var armErr error
 	err := p.bedConn.Read(func(bed uintptr) bool {
-		if armed {
-			var spent [1]unix.EpollEvent
-			_, _ = unix.EpollWait(int(bed), spent[:], 0) // taking the event disarms it
-			return true
+		if !armed {
+			armed = true
+			armErr = unix.EpollCtl(int(bed), unix.EPOLL_CTL_MOD, p.set, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLONESHOT})
 		}
-		armed = true
-		armErr = unix.EpollCtl(int(bed), unix.EPOLL_CTL_MOD, p.set, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLONESHOT})
-		return armErr != nil
+		var spent [1]unix.EpollEvent
+		n, _ := unix.EpollWait(int(bed), spent[:], 0) // taking the event disarms it
+		return n != 0 || armErr != nil
 	})
 	if err = errors.Join(err, armErr); err != nil {
 		panic(fmt.Sprintf("resp: sleep on epoll: %v", err))
