@@ -156,11 +156,14 @@ func (c *Conn) Stats() Stats {
 
 func (c *Conn) drop(reason error) {
 	c.mu.Lock()
-	if !c.closed.Swap(true) && c.reason == nil {
+	first := !c.closed.Swap(true)
+	if first && c.reason == nil {
 		c.reason = reason
 	}
 	c.mu.Unlock()
-	c.notify()
+	if first { // even if mail has woken the owner: this ends waits that mail does not
+		c.transport.wake()
+	}
 }
 
 func (c *Conn) notify() {

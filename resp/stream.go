@@ -18,6 +18,8 @@ const (
 	readSize = 32 << 10
 	// sendSize bounds one blocking write, so that a slow peer's progress is seen.
 	sendSize = 256 << 10
+	// recordWait bounds how long mail waits for the rest of a TLS record.
+	recordWait = time.Millisecond
 )
 
 // A stream is the transport that works on any net.Conn. Its goroutine owns the
@@ -72,7 +74,12 @@ func (s *stream) wake() {
 	if s.handshaking.Load() && !s.abandoned() {
 		return // a step follows the handshake
 	}
-	_ = s.socket.SetReadDeadline(time.Unix(1, 0)) // fails only once closed
+	past := time.Unix(1, 0)
+	_ = s.socket.SetReadDeadline(past) // fails only once closed
+	if s.conn.closed.Load() {
+		// TLS sends alerts from within Read, behind a write that may never end.
+		_ = s.socket.SetWriteDeadline(past)
+	}
 	select {
 	case s.woken <- struct{}{}:
 	default:
@@ -151,11 +158,18 @@ func (s *stream) read(buf []byte) int {
 		return 0
 	}
 	n, err := s.socket.Read(buf)
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		// A Read that starts after a wake does not look at the socket, so steady
+		// mail would keep the peer from ever being heard.
+		if n == 0 && !c.closed.Load() && s.probe() != (peerState{}) {
+			_ = s.socket.SetReadDeadline(time.Now().Add(recordWait))
+			n, err = s.socket.Read(buf)
+		}
+		_ = s.socket.SetReadDeadline(time.Time{}) // before step looks, so that no wake is lost
+	}
 	c.server.bytesIn.Add(int64(n))
 	switch {
-	case err == nil:
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		_ = s.socket.SetReadDeadline(time.Time{}) // before step looks, so that no wake is lost
+	case err == nil, errors.Is(err, os.ErrDeadlineExceeded):
 	case errors.Is(err, io.EOF):
 		c.eof = true
 	default:
