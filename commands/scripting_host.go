@@ -41,11 +41,15 @@ func (c *call) runScript(s *script.Script, keys, args [][]byte) error {
 	h.call = call{engine: e, session: session, reply: &h.reply, origin: fromScript}
 	h.source = s.Source
 	h.readOnly, h.declared, h.wrote = noWrites || c.cmd.has(readOnly), declared, false
-	db := session.db
+	db, start := session.db, c.reply.Len()
 	err := e.scripts.Run(s, keys, args, h, c.reply)
 	session.db = db // a script's SELECT ends with it
 	if h.call = (call{}); cap(h.reply.Bytes()) > keptBytes {
 		h.reply = resp.Writer{}
+	}
+	if result := c.reply.Bytes()[start:]; err == nil && result[0] == '-' {
+		// An error that a script returns counts as one, like an error that it raises.
+		return replyError(result[1 : len(result)-len("\r\n")])
 	}
 	return asReply(err)
 }
