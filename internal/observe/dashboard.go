@@ -46,6 +46,7 @@ type overview struct {
 type serverSummary struct {
 	Version   string          `json:"version"`
 	Port      int             `json:"port"`
+	Celery    bool            `json:"celery"`
 	Uptime    float64         `json:"uptime"`
 	Clients   int             `json:"clients"`
 	Memory    int64           `json:"memory"`
@@ -109,7 +110,7 @@ func (m *Monitor) summary() serverSummary {
 	node, settings := m.opts.Node(), m.opts.Settings.Get()
 	s := serverSummary{
 		Version: m.opts.Version, Port: settings.Port, Uptime: time.Since(m.started).Seconds(), Clients: m.opts.Counters().Clients,
-		Memory: m.opts.Store.Used(), MaxMemory: settings.MaxMemory,
+		Memory: m.opts.Store.Used(), MaxMemory: settings.MaxMemory, Celery: settings.Celery,
 		Unready: node.unready(), Busy: m.opts.Store.Busy(), Leads: node.leads(), Group: node.Group,
 	}
 	if node.Failure != nil {

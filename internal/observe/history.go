@@ -4,8 +4,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"skipq/internal/backlog"
 )
 
 const (
@@ -28,7 +26,11 @@ type point struct {
 	Out      float32 `json:"out"`
 }
 
-func (p *point) add(q *backlog.Queue) {
+func (p *point) add(q *queue) {
+	if q.state == deadLetters { // which are neither ready nor late
+		p.Dead += q.Ready
+		return
+	}
 	p.Ready += q.Ready
 	p.Delayed += q.Delayed
 	p.InFlight += q.InFlight
@@ -40,7 +42,7 @@ func (p *point) add(q *backlog.Queue) {
 
 func (q *queue) point(at time.Time) point {
 	p := point{At: at.UnixMilli()}
-	p.add(&q.Queue)
+	p.add(q)
 	return p
 }
 

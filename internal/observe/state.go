@@ -17,6 +17,7 @@ const (
 	full                     // producers are refused
 	late                     // jobs are past their time
 	growing                  // jobs come faster than they go
+	standing                 // there is a backlog, which keeps its size
 	draining                 // there is a backlog, which is shrinking
 	flowing                  // jobs are taken about as fast as they come
 	deadLetters              // the key holds another queue's dead letters
@@ -25,7 +26,7 @@ const (
 )
 
 func (s state) MarshalText() ([]byte, error) {
-	names := [...]string{"stalled", "full", "late", "growing", "draining", "flowing", "dead", "unread", "idle"}
+	names := [...]string{"stalled", "full", "late", "growing", "standing", "draining", "flowing", "dead", "unread", "idle"}
 	return []byte(names[s]), nil
 }
 
@@ -67,6 +68,8 @@ func (q *queue) judge() state {
 		return draining
 	case q.Ready > 0 && !q.consumed:
 		return unread
+	case backedUp:
+		return standing
 	case q.Ready > 0 || q.InFlight > 0 || q.In > 0 || q.Out > 0:
 		return flowing
 	}

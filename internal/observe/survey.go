@@ -133,18 +133,17 @@ func (v *view) add(db int, figures backlog.Queue, last *view) {
 	v.queues, v.byID[q.queueID] = append(v.queues, q), q
 }
 
-// sum adds up the queues. Dead letters count once, and never as ready.
+// sum adds up the queues. Dead letters count once: with their queue, if it counts them.
 func (v *view) sum() point {
 	total := point{At: v.at.UnixMilli()}
 	for _, q := range v.queues {
-		if q.state != deadLetters {
-			total.add(&q.Queue)
-			continue
+		if q.state == deadLetters {
+			origin := v.byID[queueID{q.db, label(strings.TrimSuffix(q.Name, store.DeadSuffix))}]
+			if origin != nil && origin.Dead > 0 {
+				continue
+			}
 		}
-		origin := v.byID[queueID{q.db, label(strings.TrimSuffix(q.Name, store.DeadSuffix))}]
-		if origin == nil || origin.Dead == 0 {
-			total.Dead += q.Ready
-		}
+		total.add(q)
 	}
 	return total
 }

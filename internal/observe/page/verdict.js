@@ -1,0 +1,51 @@
+// Says in words whether the queues are keeping up.
+
+import { html } from "./dom.js";
+import { count, duration, plural, rate } from "./format.js";
+
+// The server's states: a name, a tone, and the reason for a given queue.
+const states = {
+  stalled: ["Stalled", "bad", (q) => `${plural(q.ready, "job")} ready, the oldest for ${duration(q.oldest)}, and nobody is taking any.`],
+  full: ["Full", "bad", (q) => `At its maximum length of ${count(q.maxLength)}, so new jobs are refused or dropped.`],
+  late: ["Late", "warn", (q) => `${plural(q.late, "job")} overdue. The oldest has waited ${duration(q.oldest)}.`],
+  growing: ["Growing", "warn", (q) => `${rate(q.in)} jobs a second come in and ${rate(q.out)} go out. The oldest has waited ${duration(q.oldest)}.`],
+  standing: ["Backlog", "warn", (q) => `${plural(q.ready, "job")} ready, and not getting fewer. The oldest has waited ${duration(q.oldest)}.`],
+  draining: ["Catching up", "info", (q) => `${plural(q.ready, "job")} ready, and ${duration(q.drain)} to clear them at this rate.`],
+  flowing: ["Keeping up", "good", () => "Jobs are taken soon after they are ready."],
+  dead: ["Dead letters", "quiet", () => "These jobs were delivered too often, and wait for someone to look at them."],
+  unread: ["No consumer", "quiet", () => "No client has been seen to take from this key. It may not be a queue."],
+  idle: ["Idle", "quiet", () => "Nothing is ready."],
+};
+
+export const toneOf = (q) => states[q.state][1];
+export const badge = (q) => html("span", { class: `state ${toneOf(q)}`, title: states[q.state][2](q) }, states[q.state][0]);
+export const linkTo = (q) => html("a", { class: "name", title: q.name, href: "#" + new URLSearchParams({ db: q.db, name: q.name }) }, q.name);
+
+const sentence = (text) => text[0].toUpperCase() + text.slice(1);
+
+// Returns the tone, the headline and the detail for the whole server.
+export function judgeAll({ server, states: counts, queues, worst }) {
+  if (server.unready) {
+    return ["bad", sentence(server.unready), server.failure ? `Commands on the data are refused: ${server.failure}` : "This node is not ready for clients."];
+  }
+  if (!server.leads) {
+    const leader = server.group.Members.find((m) => m.ID === server.group.Leader);
+    return ["info", `This node is a ${server.group.Role}`, `The queues are on the dashboard of the leader, node ${leader.ID}, which serves clients at ${leader.ClientAddress}.`];
+  }
+  if (queues === 0) return ["quiet", "No queues yet", "The server is ready. A list or a sorted set shows here as soon as it has a job or a waiting consumer."];
+
+  const behind = Object.keys(counts).filter((state) => ["bad", "warn"].includes(states[state][1])).reduce((sum, state) => sum + counts[state], 0);
+  const detail = [linkTo(worst), ": ", states[worst.state][2](worst)];
+  if (behind > 0) return [toneOf(worst), `${count(behind)} of ${plural(queues, "queue")} ${behind === 1 ? "is" : "are"} not keeping up`, detail];
+  if (counts.draining) return ["info", "Catching up", detail];
+  const unread = counts.unread ? ` No consumer has been seen for ${plural(counts.unread, "key")}.` : "";
+  if (!counts.flowing && counts.unread) return ["quiet", "Nothing is being consumed", unread];
+  return ["good", "Keeping up", `No queue with consumers has a backlog.${unread}`];
+}
+
+export function judgeOne(q) {
+  const title = [html("span", { class: "name" }, q.name), " ", badge(q)];
+  return [toneOf(q), title, `${states[q.state][2](q)} A ${kinds[q.type]} in database ${q.db}.`];
+}
+
+const kinds = { celery: "Celery queue", zset: "sorted set", list: "list" };
