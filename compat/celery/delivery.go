@@ -171,7 +171,7 @@ func (m *mode) check(db store.DB, _ []byte, agenda *store.Agenda, id []byte) {
 
 	var again int64
 	switch {
-	case recorded && !(settings.Celery && stillRecorded(db, place, tag)):
+	case recorded && (!settings.Celery || !stillRecorded(db, place, tag)):
 		m.end(db, agenda, tag) // the workers' own bookkeeping has it, or has dropped it
 		return
 	case known && o.connected(), recorded && !known:
