@@ -30,8 +30,15 @@ type testGroup struct {
 	nodes []*testNode
 }
 
-// startGroup starts a node on each disk.
+// startGroup starts a node on each disk that is not nil.
 func startGroup(t *testing.T, disks ...*vfs.Mem) *testGroup {
+	return startGroupWithin(t, 300*time.Millisecond, disks...)
+}
+
+// steady is an election timeout for tests that want to keep their first leader.
+const steady = 2 * time.Second
+
+func startGroupWithin(t *testing.T, electionTimeout time.Duration, disks ...*vfs.Mem) *testGroup {
 	peers := make(map[uint16]string)
 	var reserved []net.Listener
 	for i := range disks {
@@ -43,9 +50,12 @@ func startGroup(t *testing.T, disks ...*vfs.Mem) *testGroup {
 	}
 	g := &testGroup{t: t}
 	for i, disk := range disks {
+		if _ = reserved[i].Close(); disk == nil {
+			continue
+		}
 		id, n := uint16(i+1), &testNode{disk: disk}
 		n.Node = New(Options{
-			ID: id, Peers: peers, Listen: peers[id], ElectionTimeout: 300 * time.Millisecond,
+			ID: id, Peers: peers, Listen: peers[id], ElectionTimeout: electionTimeout,
 			FS: disk, Dir: "/data", Store: store.New(time.Now),
 			SnapshotAfter: func(int64) int64 { return 4 << 10 },
 			Dismiss: func(context.Context, time.Duration) error {
@@ -55,7 +65,6 @@ func startGroup(t *testing.T, disks ...*vfs.Mem) *testGroup {
 			},
 		})
 		t.Cleanup(func() { _ = n.Close() }) // Some are meant to fail, and some are closed already.
-		_ = reserved[i].Close()
 		if err := n.Open(t.Context()); err != nil {
 			t.Fatal(err)
 		}
@@ -226,4 +235,56 @@ func TestStrayChangeOnAFollowerIsUndone(t *testing.T) {
 	follower.with(func(set *store.Set) { add("stray")(set); add("astray")(set) })
 	g.do(add("second"))
 	eventually(t, "the follower to agree", func() bool { return follower.size() == 2 })
+}
+
+// A read that waits for a follower's answer gets none once that follower is removed.
+func TestReadOutlivesTheLastFollower(t *testing.T) {
+	t.Parallel()
+	g := startGroupWithin(t, steady, newDisks(3)...)
+	leader := g.do(add("first"))
+	others := slices.DeleteFunc(slices.Clone(g.nodes), func(n *testNode) bool { return n == leader })
+	eventually(t, "a removal", func() bool { return leader.Remove(t.Context(), others[0].opts.ID) == nil })
+	g.do(add("second"))
+	last := others[1]
+	onLoop := func(what string, holds func(*loop) bool) {
+		eventually(t, what, func() (held bool) {
+			expect(t, leader.ask(func(l *loop) error { held = holds(l); return nil }), nil)
+			return held
+		})
+	}
+
+	// The removal commits when the leader's own disk lets it.
+	stalled, release := context.WithCancel(t.Context())
+	defer release()
+	leader.disk.SetHook(func(vfs.Op) error { <-stalled.Done(); return nil })
+	go func() { _ = leader.Remove(t.Context(), last.opts.ID) }() // The read shows that it worked.
+	onLoop("the follower to have its removal", func(l *loop) bool {
+		return l.changes.proposed != nil && l.progress()[last.log.Identity()].Match == l.last
+	})
+	_ = last.Close()
+	read := make(chan error, 1)
+	go func() { read <- leader.Commit() }()
+	onLoop("the read to be under way", func(l *loop) bool { return len(l.tenure.flying) > 0 })
+	release()
+	eventually(t, "the read to end", func() bool { return len(read) > 0 })
+	expect(t, <-read, nil)
+}
+
+// A node that forgot that the removal was committed would wait for ever for the other's vote.
+func TestLastVoterRestartsAlone(t *testing.T) {
+	t.Parallel()
+	g := startGroupWithin(t, steady, newDisks(3)...)
+	leader := g.do(add("first"))
+	for _, n := range g.nodes {
+		if n != leader {
+			eventually(t, "a removal", func() bool { return leader.Remove(t.Context(), n.opts.ID) == nil })
+			_ = n.Close()
+		}
+	}
+	expect(t, leader.Commit(), nil) // as the reply to the operator does
+	disks := make([]*vfs.Mem, 3)
+	disks[leader.opts.ID-1] = leader.disk.PowerLoss(rand.New(rand.NewPCG(1, 0)))
+	if size := startGroup(t, disks...).do(add("second")).size(); size != 2 {
+		t.Fatalf("%d of 2 writes are left", size)
+	}
 }

@@ -92,6 +92,14 @@ func (t *tenure) cut() {
 	t.demand.ring()
 }
 
+// pad has the next round propose an entry, if only an empty one.
+func (t *tenure) pad() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.unsent = append(t.unsent, nil)
+	t.demand.ring()
+}
+
 // drain requires mu.
 func (t *tenure) drain() {
 	for end := t.buffer.End(); t.taken < end; {
