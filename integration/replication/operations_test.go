@@ -186,3 +186,14 @@ func TestNodeWithAnotherSecretIsKeptOut(t *testing.T) {
 	stranger.Restart()
 	g.awaitWhole()
 }
+
+// A group that grew from one node outlives that node's disk. Started again with
+// its old settings, the node must not make a second group.
+func TestLoneEmptyNodeFoundsNoGroup(t *testing.T) {
+	t.Parallel()
+	n := newNode(t, 1)
+	n.Args = []string{"--raft-id", "1", "--raft-peers", "1=" + n.peer, "--raft-election-timeout", "200"}
+	n.Start()
+	n.AwaitLog("a new group needs three nodes")
+	expectIn(t, n.Dial().Do("SET", "k", "v"), "-LOADING ")
+}

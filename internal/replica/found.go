@@ -18,6 +18,11 @@ import (
 // would not do, since two nodes that had lost their data would then start afresh
 // without the third. The others get the founder's first snapshot as any empty node does.
 
+// fewestFounders keeps the founders a majority of the five nodes that a group may
+// grow to. Fewer could lose their data, and found a second group beside the first.
+// A seed needs no such rule, since it is lost with the rest of its directory.
+const fewestFounders = 3
+
 // awaitGroup returns when there is a group, and says whether this node founded it.
 func (l *loop) awaitGroup(ticks <-chan time.Time) (founded bool, err error) {
 	if l.log.Snapshot().Group != 0 {
@@ -86,6 +91,9 @@ func (l *loop) foundingRoster() (roster raftlog.Roster, obstacle string) {
 	}
 	if !l.seeded && founder != l.opts.ID {
 		return nil, nodeName(founder) + " has to start it"
+	}
+	if !l.seeded && len(roster) < fewestFounders {
+		return nil, "a new group needs three nodes or more in raft-peers, or raft-seed"
 	}
 	return roster, ""
 }
