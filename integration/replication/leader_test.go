@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"skipq/integration/internal/harness"
 )
@@ -145,4 +146,50 @@ func TestTimersMoveWithTheLead(t *testing.T) {
 	if got := leader.Info("expired_keys"); got != "0" {
 		t.Errorf("a follower expired %s keys itself", got)
 	}
+}
+
+// The end of a lead waits for every command, and SAVE waits for a majority.
+func TestSaveDoesNotKeepALeaderFromSteppingDown(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, "--raft-election-timeout", "2000")
+	old := g.leader()
+	c := old.Dial()
+	c.Expect("+OK\r\n", "SET", "k", "v")
+	g.isolate(old)
+	c.Send("SAVE")
+	c.ExpectClosed()
+	old.AwaitLog("stopped leading")
+	g.mend()
+	g.awaitWhole()
+	old.Dial().Expect("+OK\r\n", "SAVE")
+}
+
+func TestQueueStateSurvivesAKilledLeader(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, "--celery", "yes", "--raft-election-timeout", "2000")
+	old := g.leader()
+	c, ctx := old.Dial(), t.Context()
+	c.Expect("+OK\r\n", "ZPOLICY", "SET", "jobs", "MAXDELIVERIES", "1", "DEADLETTER", "dead")
+	c.Expect(":2\r\n", "ZADD", "jobs", "1", "kept", "2", "abandoned")
+	taken, err := old.probe.Do(ctx, "ZTAKE", 1, "jobs", "LEASE", time.Hour.Milliseconds()).Slice()
+	if err != nil {
+		t.Fatal(err)
+	}
+	receipt := taken[0].([]any)[3].(string)
+	task := func(id string, after time.Duration) string {
+		return fmt.Sprintf(`{"body":"","headers":{"task":"tasks.add","id":%q,"eta":%q},"properties":{"delivery_tag":%[1]q}}`,
+			id, time.Now().Add(after).UTC().Format("2006-01-02T15:04:05.000000-07:00"))
+	}
+	// The brief lease and the early task fall due before the group has a new leader.
+	expectIn(t, c.Do("ZTAKE", "1", "jobs", "LEASE", "1500"), "abandoned")
+	early := task("early", 1500*time.Millisecond)
+	c.Do("LPUSH", "celery", task("late", time.Hour), early)
+	old.Kill()
+
+	next := g.leader(g.others(old)...).Dial()
+	expectIn(t, next.Do("BZPOPMIN", "dead", "0"), "abandoned")
+	expectIn(t, next.Do("BRPOP", "celery", "0"), early)
+	next.Expect(":0\r\n", "EXISTS", "jobs", "celery")
+	expectIn(t, next.Do("QSTATS", "celery"), "delayed\r\n:1\r\n")
+	next.Expect(":1\r\n", "ZACK", "jobs", receipt)
 }

@@ -93,6 +93,8 @@ func (m *machine) quiesce(grace time.Duration) error {
 		return nil
 	}
 	m.calls.put((*loop).announce)
+	close(*m.dismissal.Load())
+	defer m.dismissal.Store(new(make(chan struct{})))
 	if err := m.opts.Dismiss(m.ctx, grace); err != nil {
 		return err
 	}

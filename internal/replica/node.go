@@ -70,6 +70,8 @@ type Node struct {
 	unfit   atomic.Int32
 	applied atomic.Uint64
 	view    atomic.Pointer[view]
+	// dismissal is closed while the machine waits for connections to close.
+	dismissal atomic.Pointer[chan struct{}]
 
 	// These are set by Open.
 	lock      io.Closer
@@ -97,6 +99,7 @@ func New(opts Options) *Node {
 	}
 	n.ctx, n.stop = context.WithCancelCause(context.Background())
 	n.view.Store(&view{Status: Status{ID: opts.ID, Role: Joining}, replaced: make(chan struct{})})
+	n.dismissal.Store(new(make(chan struct{})))
 	opts.Store.SetPassive(true)
 	opts.Store.SetLog(n)
 	return n

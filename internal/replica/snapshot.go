@@ -27,20 +27,39 @@ type snapshots struct {
 	notBefore time.Time
 }
 
-var errNoGroup = errors.New("this node has not joined a group yet")
+var (
+	errNoGroup         = errors.New("this node has not joined a group yet")
+	errSaveInterrupted = errors.New("this node is giving up the lead, and the snapshot is not written yet; try again")
+)
 
 // Snapshot returns once the directory has a snapshot of all that the node had
-// applied before the call.
-func (n *Node) Snapshot(ctx context.Context) error {
-	if n.applied.Load() == 0 {
-		return errNoGroup
+// applied before the call. A command must call Save instead.
+func (n *Node) Snapshot(ctx context.Context) error { return n.await(ctx, n.wantSnapshot()) }
+
+// Save is Snapshot for a command. It stops waiting when connections are dismissed,
+// because the machine then waits for the command. The snapshot is still written.
+func (n *Node) Save() error {
+	select {
+	case err := <-n.wantSnapshot():
+		return err
+	case <-*n.dismissal.Load():
+		return errSaveInterrupted
+	case <-n.ctx.Done():
+		return context.Cause(n.ctx)
 	}
+}
+
+func (n *Node) wantSnapshot() <-chan error {
 	result := make(chan error, 1)
+	if n.applied.Load() == 0 {
+		result <- errNoGroup
+		return result
+	}
 	n.chores.put(func(m *machine) error {
 		m.snapshots.wanted = append(m.snapshots.wanted, result)
 		return nil
 	})
-	return n.await(ctx, result)
+	return result
 }
 
 func (m *machine) considerSnapshot() {

@@ -137,8 +137,13 @@ func (r *replication) withCure(err error) error {
 }
 
 // Save implements commands.Persistence.
-func (r *replication) Save() error {
-	err := r.node.Snapshot(context.Background())
+func (r *replication) Save() error { return r.saved(r.node.Save()) }
+
+// saveInBackground needs no result: the node logs a failure, and INFO shows it.
+func (r *replication) saveInBackground() { _ = r.saved(r.node.Snapshot(context.Background())) }
+
+// saved notes the outcome of a snapshot, and returns it.
+func (r *replication) saved(err error) error {
 	if r.failed.Store(err != nil); err == nil {
 		r.lastSave.Store(time.Now().Unix())
 	}
@@ -150,13 +155,13 @@ func (r *replication) Request(kind commands.SnapshotKind, queue bool) commands.S
 	for !r.underWay.CompareAndSwap(uint32(commands.NoSnapshot), uint32(kind)) {
 		if underWay := commands.SnapshotKind(r.underWay.Load()); underWay != commands.NoSnapshot {
 			if queue && underWay != kind {
-				go func() { _ = r.Save() }()
+				go r.saveInBackground()
 			}
 			return underWay
 		}
 	}
 	go func() {
-		_ = r.Save() // The node logs a failure, and INFO shows it.
+		r.saveInBackground()
 		r.underWay.Store(uint32(commands.NoSnapshot))
 	}()
 	return commands.NoSnapshot
