@@ -248,6 +248,9 @@ func (p *persistence) close(mode commands.ShutdownMode) error {
 	mustSave := p.loaded.Load() && mode != commands.ShutdownNoSave && (unsaved || p.wouldLoseChanges())
 	if p.store.Busy() {
 		// A script that may never end holds the store, and so any snapshot too.
+		if mode != commands.ShutdownNoSave && p.wouldLoseChanges() {
+			return errors.New("the changes since the last snapshot are lost: a running script prevented another")
+		}
 		if mustSave {
 			err = errors.New("the last snapshot could not be taken, because a script was still running")
 		}

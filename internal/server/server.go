@@ -56,7 +56,14 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	if err := s.chooseKeeper(); err != nil {
 		return err
 	}
-	defer context.AfterFunc(ctx, func() { s.stopWhenSaved(running) })()
+	defer context.AfterFunc(ctx, func() {
+		log.Info().Str("reason", context.Cause(ctx).Error()).Msg("asked to stop")
+		slow := time.AfterFunc(drainTime, func() {
+			log.Warn().Msg("waiting for a last snapshot, which itself waits for any running script; to stop and lose the latest changes, send SHUTDOWN NOSAVE or a second signal")
+		})
+		defer slow.Stop()
+		s.stopWhenSaved(running)
+	})()
 
 	web, err := s.listenHTTP(running)
 	if err != nil {
@@ -94,6 +101,9 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	}
 	if cause := context.Cause(running); !errors.Is(cause, context.Canceled) {
 		return errors.Join(cause, err)
+	}
+	if err == nil {
+		log.Info().Msg("stopped")
 	}
 	return err
 }
@@ -136,7 +146,12 @@ func (s *server) serve(l net.Listener) {
 func (s *server) drain() {
 	ctx, cancel := context.WithTimeout(context.Background(), drainTime)
 	defer cancel()
-	if err := s.wire.Shutdown(ctx); err != nil {
-		s.log.Warn().Err(err).Msg("some clients did not read their last replies")
+	switch err := s.wire.Shutdown(ctx); {
+	case err == nil:
+	case s.store.Busy():
+		s.log.Warn().Msg("a script is still running, and will not be waited for; an unfinished script's changes are not kept")
+	default:
+		s.log.Warn().Stringer("after", drainTime).
+			Msg("closed clients that did not read their last replies, or whose commands are still running; if one holds up the stop, a second signal ends the process")
 	}
 }
