@@ -3,10 +3,14 @@ GOLANGCI_LINT ?= $(CURDIR)/.cache/bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/gol
 FUZZTIME ?= 2s
 PYENV := go run ./integration/internal/harness/pyenv
 
-.PHONY: build test bench fuzz lint
+.PHONY: build dist test bench fuzz lint
 
 build:
 	go build -o skipq ./cmd/skipq
+
+# Archives, Debian packages and their checksums. docs/installing.md lists the variables.
+dist:
+	cmd/skipq/packaging/dist.sh
 
 # Most integration tests wait on other processes, so more of them run at once than there are cores.
 test:

@@ -1,0 +1,101 @@
+#!/usr/bin/env bash
+# Builds the release files. The same commit and tools give the same bytes.
+# docs/installing.md lists the variables. It needs GNU tar, and dpkg-deb for Linux targets.
+set -euo pipefail
+cd "$(dirname "$0")/../../.."
+packaging=cmd/skipq/packaging
+umask 022
+export LC_ALL=C TZ=UTC CGO_ENABLED=0 GOAMD64=v1 GOARM64=v8.0
+
+fail() {
+	echo "dist: $*" >&2
+	exit 1
+}
+
+# A tag names a release. Any other commit sorts after the version in its source.
+describe() {
+	local version
+	if version=$(git describe --tags --exact-match --match 'v[0-9]*' 2>/dev/null); then
+		version=${version#v}
+	else
+		version=$(sed -n 's/^var Version = "\(.*\)"$/\1/p' internal/server/server.go)
+		version+=+git$(git log -1 --abbrev=12 --date=format-local:%Y%m%d%H%M%S --format=%cd.%h)
+	fi
+	[[ -z $(git status --porcelain) ]] || version+=+dirty
+	echo "$version"
+}
+
+if [[ -z ${VERSION:-} || -z ${SOURCE_DATE_EPOCH:-} || -z ${MAINTAINER:-} ]]; then
+	git rev-parse HEAD >/dev/null || fail "outside a git checkout, set VERSION, SOURCE_DATE_EPOCH and MAINTAINER"
+fi
+version=${VERSION:-$(describe)}
+maintainer=${MAINTAINER:-$(git log -1 --format='%cn <%ce>')}
+export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct)}
+targets=${TARGETS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64}
+dist=${DIST:-dist}
+
+[[ $version =~ ^[0-9][0-9A-Za-z.+-]*$ ]] || fail "VERSION is $version; write it like 1.2.3 or 1.2.3-rc1"
+for target in $targets; do
+	[[ $target =~ ^(linux|darwin)/(amd64|arm64)$ ]] || fail "TARGETS has $target; each is linux or darwin, a slash, and amd64 or arm64"
+done
+[[ $(tar --version) == *GNU* ]] || fail "tar is not GNU tar; put that first on PATH"
+[[ $targets != *linux* ]] || command -v dpkg-deb >/dev/null || fail "dpkg-deb is missing; install dpkg"
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+mkdir -p "$work/out" "$dist"
+
+archive() {
+	local name=$1 tree=$work/$1
+	mkdir "$tree"
+	go build -trimpath -buildvcs=false -ldflags "-s -w -X skipq/internal/server.Version=$version" -o "$tree/skipq" ./cmd/skipq
+	"$packaging/licenses.sh" >"$tree/THIRD-PARTY-LICENSES"
+	cp -R docs "$tree"
+	tar -C "$work" --format=ustar --sort=name --mtime="@$SOURCE_DATE_EPOCH" --owner=0 --group=0 --numeric-owner \
+		--mode=u=rwX,go=rX -c "$name" | gzip -n >"$work/out/$name.tar.gz"
+}
+
+package() {
+	local tree=$work/$1 root=$work/$1.deb
+	local doc=$root/usr/share/doc/skipq
+	install -D -m 755 "$tree/skipq" "$root/usr/bin/skipq"
+	install -D -m 640 "$packaging/debian/skipq.conf" "$root/etc/skipq/skipq.conf"
+	install -D -m 644 "$packaging/debian/skipq.service" "$root/lib/systemd/system/skipq.service"
+	mkdir -p "$doc"
+	cp -R --no-preserve=mode "$tree/." "$doc"
+	rm "$doc/skipq"
+	local size
+	size=$(find "$root" -type f -printf '%s\n' | awk '{ kb += int(($1 + 1023) / 1024) } END { print kb }')
+
+	install -D -m 755 -t "$root/DEBIAN" "$packaging"/debian/{postinst,prerm,postrm}
+	echo /etc/skipq/skipq.conf >"$root/DEBIAN/conffiles"
+	(cd "$root" && find lib usr -type f | sort | xargs md5sum) >"$root/DEBIAN/md5sums"
+	# To dpkg, 1.2.3~rc1 is what comes before 1.2.3.
+	cat >"$root/DEBIAN/control" <<-END
+		Package: skipq
+		Version: ${version//-/\~}
+		Architecture: $GOARCH
+		Maintainer: $maintainer
+		Installed-Size: $size
+		Depends: adduser
+		Suggests: redis-tools
+		Section: database
+		Priority: optional
+		Description: job broker that speaks the Redis protocol
+		 Its sorted sets are concurrent priority queues, and it journals each
+		 change before acknowledging it.
+	END
+	find "$root" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
+	dpkg-deb --root-owner-group -Zgzip -z6 --build "$root" "$work/out/skipq_${version}_$GOARCH.deb" >/dev/null
+}
+
+for target in $targets; do
+	export GOOS=${target%/*} GOARCH=${target#*/}
+	name=skipq-$version-$GOOS-$GOARCH
+	archive "$name"
+	[[ $GOOS != linux ]] || package "$name"
+done
+
+(cd "$work/out" && sha256sum skipq* >SHA256SUMS)
+mv "$work"/out/* "$dist"
+cat "$dist/SHA256SUMS"
