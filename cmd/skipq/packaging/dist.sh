@@ -50,7 +50,7 @@ archive() {
 	mkdir "$tree"
 	go build -trimpath -buildvcs=false -ldflags "-s -w -X skipq/internal/server.Version=$version" -o "$tree/skipq" ./cmd/skipq
 	"$packaging/licenses.sh" >"$tree/THIRD-PARTY-LICENSES"
-	cp -R docs "$tree"
+	cp -R README.md docs "$tree"
 	tar -C "$work" --format=ustar --sort=name --mtime="@$SOURCE_DATE_EPOCH" --owner=0 --group=0 --numeric-owner \
 		--mode=u=rwX,go=rX -c "$name" | gzip -n >"$work/out/$name.tar.gz"
 }
