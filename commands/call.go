@@ -81,8 +81,9 @@ func (c *call) intField(name string, value int) {
 }
 
 // is reports whether argument i is word, which is in lower case, in any case.
-func (c *call) is(i int, word string) bool {
-	arg := c.args[i]
+func (c *call) is(i int, word string) bool { return isWord(c.args[i], word) }
+
+func isWord(arg []byte, word string) bool {
 	if len(arg) != len(word) {
 		return false
 	}

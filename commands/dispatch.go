@@ -19,7 +19,7 @@ func (s *session) Command(args [][]byte) resp.Action {
 
 // dispatch checks a command, and then queues or runs it.
 func (s *session) dispatch(args [][]byte) resp.Action {
-	cmd, err := resolve(args)
+	cmd, err := s.resolve(args)
 	if cmd == nil && s.dropIfHTTP(args[0]) {
 		return resp.Close
 	}
@@ -57,6 +57,14 @@ func (s *session) dispatch(args [][]byte) resp.Action {
 		return resp.Close
 	}
 	return resp.Continue
+}
+
+// resolve spares the lookup when a client repeats a command, as pipelines do.
+func (s *session) resolve(args [][]byte) (*command, error) {
+	if cmd := s.call.cmd; cmd != nil && cmd.byWord == nil && cmd.parent == nil && isWord(args[0], cmd.name) && cmd.accepts(len(args)) {
+		return cmd, nil
+	}
+	return resolve(args)
 }
 
 // flagsOf returns cmd's flags. For EXEC they include those of what it will run.

@@ -93,7 +93,7 @@ func (l *loop) await() (events []unix.EpollEvent, ok bool) {
 	if !idle {
 		return l.poller.wait(0), true
 	}
-	for events = l.poller.wait(1); len(events) == 0; events = l.poller.wait(0) {
+	for events = l.poller.wait(2); len(events) == 0; events = l.poller.wait(0) {
 		l.poller.sleep()
 	}
 	l.mu.Lock()

@@ -126,6 +126,10 @@ func (r *sharedRecorder) Removed(member []byte) {
 
 func (r *sharedRecorder) log(f effect) {
 	tx := r.tx
+	if tx.store.log.Load() == nil {
+		tx.changes++
+		return
+	}
 	tx.effects.on(r.index, r.key)
 	tx.record(f)
 	tx.store.append(tx.effects.buf)
