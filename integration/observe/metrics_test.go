@@ -179,7 +179,7 @@ func TestAlertRules(t *testing.T) {
 
 func TestTheManualAndTheRulesNameTheMetricsThatExist(t *testing.T) {
 	t.Parallel()
-	single, member := start(t), startGroup(t, 1)[0]
+	single, member := start(t), startGroup(t, 3)[0]
 	c := single.Dial()
 	do(t, c, "ZPOLICY", "SET", "q", "MAXLEN", "5")
 	do(t, c, "ZADD", "q", "1", "a")

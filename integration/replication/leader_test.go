@@ -156,7 +156,11 @@ func TestSaveDoesNotKeepALeaderFromSteppingDown(t *testing.T) {
 	c := old.Dial()
 	c.Expect("+OK\r\n", "SET", "k", "v")
 	g.isolate(old)
+	// SAVE gives up as the connection is closed, so its error may or may not be sent.
 	c.Send("SAVE")
+	if reply, err := c.TryReply(harness.Timeout); err == nil {
+		expectIn(t, reply, "-ERR this node is giving up the lead")
+	}
 	c.ExpectClosed()
 	old.AwaitLog("stopped leading")
 	g.mend()
