@@ -32,6 +32,7 @@ var sections = []struct {
 	{"leases", leases},
 	{"celery", celeryMode},
 	{"replication", replication},
+	{"monitoring", monitoring},
 }
 
 var publish = flag.Bool("publish", false, "write the results into docs/performance.md")
@@ -42,6 +43,9 @@ func BenchmarkReport(b *testing.B) {
 		b.Run(section.name, func(b *testing.B) {
 			r := run{TB: b, rounds: *rounds, shrink: 1}
 			result := section.measure(r)
+			if section.name != "machine" {
+				result.text += fmt.Sprintf("\nRounds: %d.\n", r.rounds)
+			}
 			if fmt.Printf("\n%s\n", result.text); *publish {
 				r.publish(section.name, result)
 			}
@@ -75,8 +79,8 @@ func machine(r run) page {
 		return find(`v=(\S+)`, harness.Run(r, exec.Command(program, "--version")))
 	}
 	cpus, _ := os.ReadFile("/proc/cpuinfo")
-	return page{text: table([]string{"Machine", "Go", "Redis", "Valkey", "I/O threads, where on", "Rounds"}, [][]string{{
+	return page{text: table([]string{"Machine", "Go", "Redis", "Valkey", "I/O threads, where on"}, [][]string{{
 		fmt.Sprintf("%d cores, %s, Linux", runtime.NumCPU(), find(`model name\s*: (.*)`, string(cpus))), runtime.Version(),
-		version(harness.Tool(r, "redis-server", "redis-server")), version(harness.ValkeyBinary(r)), fmt.Sprint(ioThreads()), fmt.Sprint(r.rounds),
+		version(harness.Tool(r, "redis-server", "redis-server")), version(harness.ValkeyBinary(r)), fmt.Sprint(ioThreads()),
 	}})}
 }

@@ -91,3 +91,12 @@ func celeryMode(r run) page {
 	return page{text: ratios(rows) + costs(rows) + "\n" +
 		ratios([]row{{label: "Ten commands a ready task, memory only", outcomes: outcomes[0], target: 0.95}})}
 }
+
+func monitoring(r run) page {
+	served := skipq.with("With http-port", "--http-port", strconv.Itoa(harness.FreePort(r)))
+	outcomes := r.compare(durable(memoryOnly, served, skipq.with("Without")), func(s *harness.Server) []sample {
+		return r.fillAndDrain(s, randomScores, 64, r.size(1_500_000))
+	})
+	rows := []row{{label: pipelinedLabels[0], outcomes: outcomes[0], target: 0.97}, {label: pipelinedLabels[1], outcomes: outcomes[1], target: 0.97}}
+	return page{text: ratios(rows) + costs(rows)}
+}
