@@ -28,6 +28,9 @@ type skipNode struct {
 	// upper[i] is the link at level i+1.
 	upper     []atomic.Pointer[skipNode]
 	inserting atomic.Bool
+	// taken lets searches pass the last deleted node. Otherwise lower keys get no
+	// towers until the next pop, and filling a drained list is quadratic.
+	taken atomic.Bool
 }
 
 // newSkipNode keeps all but the rare tall towers in their node's allocation.
@@ -77,7 +80,7 @@ type place struct {
 
 func (s *skipList) locate(n *skipNode, p *place) {
 	passes := func(other *skipNode) bool {
-		return other != s.tail && other != n && (other.Key <= n.Key || other.inPrefix())
+		return other != s.tail && other != n && (other.Key <= n.Key || other.taken.Load() || other.inPrefix())
 	}
 	at := s.head
 	for level := levels - 1; level > 0; level-- {
@@ -143,6 +146,7 @@ func (s *skipList) Pop() (Item, bool) {
 			walked++
 		}
 	}
+	at.taken.Store(true)
 	if newFirst == nil {
 		newFirst = at
 	}
