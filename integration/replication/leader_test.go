@@ -42,6 +42,8 @@ func TestDeposedLeaderAnswersNothingAndForgets(t *testing.T) {
 	old := g.leader()
 	writer, reader, consumer, subscriber, idle := old.Dial(), old.Dial(), old.Dial(), old.Dial(), old.Dial()
 	writer.Expect("+OK\r\n", "SET", "k", "committed")
+	// A connection that has never been let at the data may be told LOADING instead.
+	reader.Expect("$9\r\ncommitted\r\n", "GET", "k")
 	idle.Expect("+PONG\r\n", "PING")
 	subscriber.Do("SUBSCRIBE", "news")
 	consumer.Send("BRPOP", "q", "0")
