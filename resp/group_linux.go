@@ -11,38 +11,35 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	// loadWindow is the period over which the loops' load is judged.
-	loadWindow = 50 * time.Millisecond
-	// More loops are used when those in use are busier than spreadAbove, and
-	// fewer when fewer would be less busy than gatherBelow.
-	spreadAbove, gatherBelow = 0.8, 0.6
-)
-
-// A loopGroup deals connections out to as few of its loops as the load needs.
-// Waking a thread costs more than most commands do, and two half-idle loops are
-// woken far more often than one busy one. A connection moves at the end of its
-// next turn, so idle ones cost nothing.
+// A loopGroup deals connections out to as many of its loops as its governor
+// says. A connection moves at the end of its next turn, so idle ones cost nothing.
 type loopGroup struct {
 	loops   []*loop
 	elastic bool
+	procs   uint32
 	inUse   atomic.Uint32 // connections belong on loops[:inUse]
 	serial  atomic.Uint32
 	running sync.WaitGroup
 
 	mu          sync.Mutex
+	governor    governor
 	windowStart time.Time
-	busy        time.Duration
+	spent       timesheet
+	ranBefore   time.Duration // processorTime at windowStart
 }
 
+// A timesheet is how long loops were in a turn, and how much of that they waited
+// for a disk or for peers.
+type timesheet struct{ busy, waiting time.Duration }
+
 func startLoops(s *Server) (*loopGroup, error) {
-	count := max(s.EventLoops, 0)
-	g := &loopGroup{elastic: s.EventLoops == 0}
+	count, procs := max(s.EventLoops, 0), runtime.GOMAXPROCS(0)
+	g := &loopGroup{elastic: s.EventLoops == 0, procs: uint32(procs)}
 	g.inUse.Store(uint32(max(count, 1)))
 	if g.elastic {
 		// Beyond a few processors, leave some to the collector, the journal and TLS.
-		procs := runtime.GOMAXPROCS(0)
 		count = min(procs-procs/4, 16)
+		g.governor = governor{inUse: 1, most: count}
 	}
 	for range count {
 		p, err := newPoller()
@@ -100,23 +97,24 @@ func (g *loopGroup) stop() {
 // home returns the loop that s belongs on now.
 func (g *loopGroup) home(s *socket) *loop { return g.loops[s.serial%g.inUse.Load()] }
 
-// account records that a loop has worked for busy, and ends the window if it is over.
-func (g *loopGroup) account(busy time.Duration, now time.Time) {
+// crowded reports whether the loops in use can hold every processor.
+func (g *loopGroup) crowded() bool { return g.inUse.Load() >= g.procs }
+
+// account takes a loop's timesheet, and ends the window if it is over.
+func (g *loopGroup) account(spent timesheet, now time.Time) {
 	if !g.elastic {
 		return
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.busy += busy
+	g.spent.busy += spent.busy
+	g.spent.waiting += spent.waiting
 	window := now.Sub(g.windowStart)
 	if window < loadWindow {
 		return
 	}
-	load, inUse := float64(g.busy)/float64(window), g.inUse.Load()
-	g.busy, g.windowStart = 0, now
-	if load > spreadAbove*float64(inUse) {
-		g.inUse.Store(min(2*inUse, uint32(len(g.loops))))
-	} else {
-		g.inUse.Store(min(inUse, uint32(load/gatherBelow)+1))
-	}
+	ran := processorTime()
+	g.governor.judge(now, float64(g.spent.busy)/float64(window), float64(ran-g.ranBefore+g.spent.waiting)/float64(window))
+	g.inUse.Store(uint32(g.governor.inUse))
+	g.spent, g.windowStart, g.ranBefore = timesheet{}, now, ran
 }

@@ -8,9 +8,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// yieldInterval is how long a busy loop goes without letting the timers and
-// goroutines that share its processor run.
-const yieldInterval = time.Millisecond
+const (
+	// reportInterval is how often a busy loop hands in its timesheet and, if no
+	// processor is left for them, lets timers and other goroutines run.
+	reportInterval = time.Millisecond
+	// A Commit that takes longer than quickCommit is taken to have been waiting.
+	quickCommit = 200 * time.Microsecond
+)
 
 // A loop runs many connections on one goroutine. In each turn it reads and
 // runs every connection that is ready, calls Commit once, and sends.
@@ -26,6 +30,8 @@ type loop struct {
 	buf     []byte    // every socket reads into it
 	turn    []*socket // those that have had a step in this turn
 	taken   []*socket // the inbox's spare slice
+	held    []*socket // those of the turn that wait for Commit
+	spent   timesheet
 
 	mu      sync.Mutex
 	inbox   []*socket
@@ -52,13 +58,13 @@ func (l *loop) rouse() {
 
 func (l *loop) run() {
 	defer l.poller.close()
-	yielded, busy := time.Now(), time.Duration(0)
+	reported := time.Now()
 	for {
 		events, ok := l.await()
 		if !ok {
 			return
 		}
-		began := time.Since(yielded)
+		began := time.Since(reported)
 		for _, event := range events {
 			if s := l.sockets[event.Fd]; s != nil {
 				s.notice(event.Events)
@@ -66,15 +72,16 @@ func (l *loop) run() {
 			}
 		}
 		// After the events, so that clients they unparked are answered in this turn.
+		asked := len(l.turn)
 		l.takeInbox()
-		detached := l.send()
-		ended := time.Since(yielded)
-		busy += ended - began
-		if ended > yieldInterval {
-			l.group.account(busy, yielded.Add(ended))
-			runtime.Gosched()
-			yielded, busy = time.Now(), 0
-		} else if detached {
+		yield := l.send(asked)
+		ended := time.Since(reported)
+		if l.spent.busy += ended - began; ended > reportInterval {
+			reported = reported.Add(ended)
+			l.group.account(l.spent, reported)
+			l.spent, yield = timesheet{}, yield || l.group.crowded()
+		}
+		if yield {
 			runtime.Gosched()
 		}
 	}
@@ -113,24 +120,36 @@ func (l *loop) takeInbox() {
 }
 
 // send ends a turn, and reports whether it started a detached command.
-// Connections that need no Commit do not wait for it.
-func (l *loop) send() (detached bool) {
-	held := l.turn[:0]
-	for _, s := range l.turn {
-		if s.conn.needCommit {
-			held = append(held, s)
-		} else {
-			detached = s.endTurn() || detached
+// Connections that need no Commit do not wait for it. Those that were woken, from
+// index asked on, go first: a job for a consumer is more urgent than its receipt.
+func (l *loop) send(asked int) (detached bool) {
+	for _, sockets := range [...][]*socket{l.turn[asked:], l.turn[:asked]} {
+		for _, s := range sockets {
+			if s.conn.needCommit {
+				l.held = append(l.held, s)
+			} else {
+				detached = s.endTurn() || detached
+			}
 		}
 	}
-	if len(held) > 0 {
-		err := l.server.commit()
-		for _, s := range held {
+	if len(l.held) > 0 {
+		err := l.commit()
+		for _, s := range l.held {
 			s.conn.committed(err)
 			detached = s.endTurn() || detached
 		}
 	}
 	clear(l.turn)
-	l.turn = l.turn[:0]
+	clear(l.held)
+	l.turn, l.held = l.turn[:0], l.held[:0]
 	return detached
+}
+
+func (l *loop) commit() error {
+	began := time.Now()
+	err := l.server.commit()
+	if took := time.Since(began); took > quickCommit {
+		l.spent.waiting += took
+	}
+	return err
 }

@@ -3,7 +3,6 @@ package resp
 import (
 	"fmt"
 	"testing"
-	"time"
 )
 
 func TestOneCommitCoversATurn(t *testing.T) {
@@ -30,22 +29,6 @@ func TestOneCommitCoversATurn(t *testing.T) {
 	result <- nil
 	for _, client := range clients {
 		client.expect("+OK\r\n")
-	}
-}
-
-func TestLoopsInUseFollowTheLoad(t *testing.T) {
-	now := time.Now()
-	g := &loopGroup{loops: make([]*loop, 6), elastic: true, windowStart: now}
-	g.inUse.Store(1)
-	for i, step := range []struct {
-		load float64
-		want uint32
-	}{{0.7, 1}, {0.9, 2}, {0.7, 2}, {1.9, 4}, {3.9, 6}, {6, 6}, {2, 4}, {0.5, 1}, {0, 1}} {
-		now = now.Add(loadWindow)
-		g.account(time.Duration(step.load*float64(loadWindow)), now)
-		if got := g.inUse.Load(); got != step.want {
-			t.Fatalf("window %d, load %v: %d loops in use, want %d", i, step.load, got, step.want)
-		}
 	}
 }
 

@@ -1,0 +1,58 @@
+package resp
+
+import (
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// loadWindow is the period over which the loops' load is judged.
+	loadWindow = 100 * time.Millisecond
+	// saturated is the share of their time above which the loops in use want help.
+	saturated = 0.85
+	// A spread that is undone within trialLength has failed. The next waits for
+	// firstPause, and then four times as long for each further failure.
+	trialLength              = 3 * loadWindow
+	firstPause, longestPause = 4 * loadWindow, 64 * loadWindow
+)
+
+// A governor decides how many loops to use, which is as few as the load needs.
+// Waking a thread costs more than most commands do, and two half-idle loops are
+// woken far more often than one busy one.
+//
+// Busy loops do not show that another would help: if the clients have the other
+// processors, it only takes turns with them, and every turn that it waits for
+// delays all its connections. So spreading is a trial, which stands only while
+// the loops do more than half of them could have done.
+type governor struct {
+	inUse, most int
+
+	spreadAt  time.Time
+	pause     time.Duration
+	notBefore time.Time
+}
+
+// judge ends a window. busy is the mean number of loops that were in a turn, and
+// served the mean number that had a processor or were waiting for a Commit.
+func (g *governor) judge(now time.Time, busy, served float64) {
+	switch half := (g.inUse + 1) / 2; {
+	case half < g.inUse && min(busy, served) <= float64(half):
+		g.inUse = half
+		if now.Sub(g.spreadAt) > trialLength {
+			g.pause = 0
+		} else {
+			g.pause = min(max(4*g.pause, firstPause), longestPause)
+		}
+		g.spreadAt, g.notBefore = time.Time{}, now.Add(g.pause)
+	case g.inUse < g.most && busy > saturated*float64(g.inUse) && !now.Before(g.notBefore):
+		g.inUse, g.spreadAt = min(2*g.inUse, g.most), now
+	}
+}
+
+// processorTime is how long the threads of this process have run.
+func processorTime() time.Duration {
+	var t unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &t) // every kernel that Go supports has this clock
+	return time.Duration(t.Nano())
+}
