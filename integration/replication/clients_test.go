@@ -14,9 +14,10 @@ import (
 
 const password = "let-me-in"
 
-// startGuarded starts a group that wants a password, as one off loopback would.
+// startGuarded starts a group that wants a password, as one off loopback would. It is
+// steady, so that the only failovers are those that the test causes.
 func startGuarded(t *testing.T, flags ...string) *group {
-	g := newGroup(t, append(flags, "--requirepass", password)...)
+	g := newGroup(t, slices.Concat(steady, flags, []string{"--requirepass", password})...)
 	for _, n := range g.nodes {
 		n.probe = n.Client(impatient(time.Second), func(o *redis.Options) { o.Password = password })
 	}

@@ -38,7 +38,7 @@ func TestFollowersServeNoData(t *testing.T) {
 
 func TestDeposedLeaderAnswersNothingAndForgets(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, "--raft-election-timeout", "2000")
+	g := startGroup(t, steady...)
 	old := g.leader()
 	writer, reader, consumer, subscriber, idle := old.Dial(), old.Dial(), old.Dial(), old.Dial(), old.Dial()
 	writer.Expect("+OK\r\n", "SET", "k", "committed")
@@ -71,15 +71,13 @@ func TestDeposedLeaderAnswersNothingAndForgets(t *testing.T) {
 // A paused leader cannot know that it has been replaced, and finds the read waiting when it wakes.
 func TestPausedLeaderServesNoStaleRead(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t)
-	g.ask("SET", "k", "old")
+	g := startGroup(t, steady...)
 	old := g.leader()
 	reader := old.Dial()
-	reader.Do("GET", "k")
+	reader.Expect("+OK\r\n", "SET", "k", "old")
 	old.Pause()
 	g.isolate(old)
-	next := g.leader(g.others(old)...)
-	harness.Eventually(t, "a write", func() bool { return next.probe.Set(t.Context(), "k", "new", 0).Err() == nil })
+	g.leader(g.others(old)...).Dial().Expect("+OK\r\n", "SET", "k", "new")
 	reader.Send("GET", "k")
 	old.Resume()
 	if reply, err := reader.TryReply(harness.Timeout); err == nil && !strings.HasPrefix(reply, "-") {
@@ -122,7 +120,7 @@ func TestHandOverLeavesNothingInDoubt(t *testing.T) {
 
 func TestFailedHandOverResumes(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, "--raft-election-timeout", "2000")
+	g := startGroup(t, steady...)
 	leader := g.leader()
 	heir := g.others(leader)[0]
 	g.cut(leader, heir) // It still seems to be up.
@@ -153,7 +151,7 @@ func TestTimersMoveWithTheLead(t *testing.T) {
 // The end of a lead waits for every command, and SAVE waits for a majority.
 func TestSaveDoesNotKeepALeaderFromSteppingDown(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, "--raft-election-timeout", "2000")
+	g := startGroup(t, steady...)
 	old := g.leader()
 	c := old.Dial()
 	c.Expect("+OK\r\n", "SET", "k", "v")
@@ -172,7 +170,7 @@ func TestSaveDoesNotKeepALeaderFromSteppingDown(t *testing.T) {
 
 func TestQueueStateSurvivesAKilledLeader(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, "--celery", "yes", "--raft-election-timeout", "2000")
+	g := startGroup(t, append(steady, "--celery", "yes")...)
 	old := g.leader()
 	c, ctx := old.Dial(), t.Context()
 	c.Expect("+OK\r\n", "ZPOLICY", "SET", "jobs", "MAXDELIVERIES", "1", "DEADLETTER", "dead")
