@@ -175,7 +175,7 @@ func TestQueueStateSurvivesAKilledLeader(t *testing.T) {
 	c, ctx := old.Dial(), t.Context()
 	c.Expect("+OK\r\n", "ZPOLICY", "SET", "jobs", "MAXDELIVERIES", "1", "DEADLETTER", "dead")
 	c.Expect(":2\r\n", "ZADD", "jobs", "1", "kept", "2", "abandoned")
-	taken, err := old.probe.Do(ctx, "ZTAKE", 1, "jobs", "LEASE", time.Hour.Milliseconds()).Slice()
+	taken, err := old.Client().Do(ctx, "ZTAKE", 1, "jobs", "LEASE", time.Hour.Milliseconds()).Slice()
 	if err != nil {
 		t.Fatal(err)
 	}
