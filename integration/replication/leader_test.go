@@ -134,8 +134,11 @@ func TestTimersMoveWithTheLead(t *testing.T) {
 	leader := g.leader()
 	c := leader.Dial()
 	c.Expect(":1\r\n", "ZADD", "jobs", "1", "job")
-	expectIn(t, c.Do("ZTAKE", "1", "jobs", "LEASE", "1500"), "job")
-	c.Expect("+OK\r\n", "SET", "brief", "v", "PX", "1500")
+	// Neither timer may run out before the hand-over. This is twice steady's election
+	// timeout, so a stall that long would cost the leader its lead anyway.
+	const milliseconds = "8000"
+	expectIn(t, c.Do("ZTAKE", "1", "jobs", "LEASE", milliseconds), "job")
+	c.Expect("+OK\r\n", "SET", "brief", "v", "PX", milliseconds)
 	leader.Dial().Expect("+OK\r\n", "RAFT", "HANDOVER")
 
 	next := g.leader()
