@@ -96,10 +96,15 @@ func TestDamagedNodeRefusesToStart(t *testing.T) {
 		t.Fatal(err)
 	}
 	n.Start()
-	g.ask("SET", "k", "a value to damage")
-	harness.Eventually(t, "the write to reach the node", func() bool {
-		return strings.Count(leader.Dial().Do("RAFT", "STATUS"), "up=yes,lag=0") == 3 && n.info(t)["raft_applied"] == leader.info(t)["raft_committed"]
+	// A node's status is renewed only at a tick, so one from before the write shows no lag either.
+	c, before := leader.Dial(), "committed "+leader.Info("raft_committed")+","
+	c.Expect("+OK\r\n", "SET", "k", "a value to damage")
+	harness.Eventually(t, "every node to acknowledge the write", func() bool {
+		status := c.Do("RAFT", "STATUS")
+		return !strings.Contains(status, before) && strings.Count(status, "up=yes,lag=0") == 3
 	})
+	committed := leader.Info("raft_committed")
+	n.Await("the node to apply the write", func() bool { return n.Info("raft_applied") == committed })
 	if out, err := check(t, n.Dir); err == nil || !strings.Contains(out, "stop the server") {
 		t.Fatalf("checking a directory in use: %v\n%s", err, out)
 	}
