@@ -82,14 +82,21 @@ func FreePort(t testing.TB) int {
 	return 0
 }
 
+// canListen holds off every fork in this process, since a child would keep the
+// socket, and so the port, until its exec. It does without package net, which on
+// some systems takes that lock itself.
 func canListen(port int) error {
-	forking.Lock()
-	defer forking.Unlock()
-	listener, err := net.Listen("tcp", loopback(port))
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	socket, err := syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0)
 	if err != nil {
 		return err
 	}
-	return listener.Close()
+	defer syscall.Close(socket)
+	if err := syscall.SetsockoptInt(socket, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1); err != nil {
+		return err
+	}
+	return syscall.Bind(socket, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: port})
 }
 
 func loopback(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }

@@ -24,6 +24,18 @@ func TestServerKeepsItsPortAndDataAcrossRuns(t *testing.T) {
 	}
 }
 
+func TestAPortWithAListenerIsNotFree(t *testing.T) {
+	port := FreePort(t)
+	listener, err := net.Listen("tcp", loopback(port))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	if canListen(port) == nil {
+		t.Error("the port passed for free")
+	}
+}
+
 func TestRepliesAreSplitExactly(t *testing.T) {
 	replies := []string{
 		"+OK\r\n", "$-1\r\n", "*-1\r\n", "*0\r\n", "$4\r\n\r\n*1\r\n", "_\r\n",

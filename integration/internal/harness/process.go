@@ -27,10 +27,6 @@ type Process struct {
 	killAll func()
 }
 
-// forking keeps a child from inheriting, between fork and exec, the listener
-// with which FreePort tries a port.
-var forking sync.Mutex
-
 // goCrash matches a race report or the stack trace of a panic, recovered or not.
 var goCrash = regexp.MustCompile(`(?m)^WARNING: DATA RACE|^panic: |^fatal error: |goroutine \d+ \[running`)
 
@@ -70,8 +66,6 @@ func (p *Process) start() error {
 	// A binary with the race detector would otherwise sleep a second on exit.
 	p.cmd.Env = append(p.cmd.Environ(), "GORACE=atexit_sleep_ms=0")
 
-	forking.Lock()
-	defer forking.Unlock()
 	leader := exec.Command("/bin/sh", "-c", "trap '' HUP; read line; kill -KILL 0")
 	leader.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if _, err := leader.StdinPipe(); err != nil {
