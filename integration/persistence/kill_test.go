@@ -256,11 +256,13 @@ func TestACeleryBacklogSurvivesAKill(t *testing.T) {
 	worker := app.Worker("--without-mingle", "--without-gossip")
 	worker.Await("the first task to start", func() bool { return app.Count("gate") == 1 })
 
+	worker.Pause() // or it could reconnect, and take or restore a task, before they are counted
 	s.Kill()
 	s.Start()
 	if n := s.Client().LLen(t.Context(), "celery").Val(); n != tasks {
 		t.Fatalf("%d tasks are queued after the kill, want %d", n, tasks)
 	}
+	worker.Resume()
 	app.Release("gate")
 	worker.Await("the backlog to be done", func() bool { return app.Count(fmt.Sprint("task-", tasks-1)) > 0 })
 	for i := range tasks {
