@@ -48,7 +48,18 @@ func TestInterruptedImportLeavesNoPartOfAKey(t *testing.T) {
 		client := target.Client()
 		client.RPush(ctx, "jobs", "old")
 		running := make(chan *harness.Process, 1)
-		to := tap(t, target, onceMidway(func() { (<-running).Signal(signal) }))
+		interrupt := onceMidway(func() { (<-running).Signal(signal) })
+		to := tap(t, target, func(sent int) {
+			switch interrupt(sent); {
+			case sent <= midway:
+			case signal == syscall.SIGKILL:
+				<-ctx.Done() // A piece that outlived the import could bring the staging key back.
+			default:
+				// Nothing shows when the import has seen the signal, and it needs its
+				// replies to stop. So the link turns too slow for it to finish first.
+				time.Sleep(250 * time.Millisecond)
+			}
+		})
 		p := startImport(t, "--from", source.URL(), "--to", to, "--overwrite", "yes")
 		running <- p
 
