@@ -40,17 +40,12 @@ const steady = 2 * time.Second
 
 func startGroupWithin(t *testing.T, electionTimeout time.Duration, disks ...*vfs.Mem) *testGroup {
 	peers := make(map[uint16]string)
-	var reserved []net.Listener
 	for i := range disks {
-		l, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		peers[uint16(i+1)], reserved = l.Addr().String(), append(reserved, l)
+		peers[uint16(i+1)] = freeAddress(t)
 	}
 	g := &testGroup{t: t}
 	for i, disk := range disks {
-		if _ = reserved[i].Close(); disk == nil {
+		if disk == nil {
 			continue
 		}
 		id, n := uint16(i+1), &testNode{disk: disk}
@@ -71,6 +66,24 @@ func startGroupWithin(t *testing.T, electionTimeout time.Duration, disks ...*vfs
 		g.nodes = append(g.nodes, n)
 	}
 	return g
+}
+
+// freeAddress reserves a port until the test ends, as the integration tests' harness
+// does: it lies below those that the kernel hands out, and other tests leave it
+// alone while the UDP port of that number is held. So it is free when its node
+// opens, and the node's peers reach no other group there once it has closed.
+func freeAddress(t *testing.T) (address string) {
+	eventually(t, "a free port", func() bool {
+		address = fmt.Sprint("127.0.0.1:", 12000+rand.IntN(20000))
+		reservation, err := net.ListenPacket("udp", address)
+		if err != nil {
+			return false
+		}
+		t.Cleanup(func() { _ = reservation.Close() })
+		l, err := net.Listen("tcp", address)
+		return err == nil && l.Close() == nil
+	})
+	return address
 }
 
 func newDisks(count int) (disks []*vfs.Mem) {
