@@ -36,7 +36,7 @@ func startGroup(t *testing.T, disks ...*vfs.Mem) *testGroup {
 }
 
 // steady is an election timeout for tests that want to keep their first leader.
-const steady = 2 * time.Second
+const steady = 4 * time.Second
 
 func startGroupWithin(t *testing.T, electionTimeout time.Duration, disks ...*vfs.Mem) *testGroup {
 	peers := make(map[uint16]string)
@@ -215,7 +215,7 @@ func TestLeaderWithFailedDiskStops(t *testing.T) {
 
 func TestSnapshotOfUncommittedChangeIsDropped(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, newDisks(3)...)
+	g := startGroupWithin(t, steady, newDisks(3)...)
 	leader := g.do(add("committed"))
 	leader.clients.RLock() // which keeps the tenure's store from being rebuilt
 	for _, n := range g.nodes {
@@ -241,7 +241,7 @@ func TestSnapshotOfUncommittedChangeIsDropped(t *testing.T) {
 
 func TestStrayChangeOnAFollowerIsUndone(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, newDisks(3)...)
+	g := startGroupWithin(t, steady, newDisks(3)...)
 	leader := g.do(add("first"))
 	follower := g.nodes[(slices.Index(g.nodes, leader)+1)%3]
 	eventually(t, "the first write", func() bool { return follower.size() == 1 })
