@@ -36,6 +36,7 @@ func TestClientsLeaveFilesForTheJournal(t *testing.T) {
 	s := harness.Start(t, harness.Options{Plain: true, Wrap: under("ulimit -n 200")})
 	s.AwaitLog("raise `ulimit -n` to 10128")
 	first := s.Dial()
+	awaitInfo(t, first, "connected_clients", 1) // or the harness's probe could free a place later
 	first.Expect("*2\r\n$10\r\nmaxclients\r\n$2\r\n72\r\n", "CONFIG", "GET", "maxclients")
 	first.Expect(ok, "CONFIG", "SET", "maxclients", "1000")
 	for range 250 {
@@ -53,12 +54,18 @@ func TestIdleTimeout(t *testing.T) {
 	blocked.Send("BLPOP", "jobs", "0")
 	subscriber.Do("SUBSCRIBE", "news")
 	awaitInfo(t, idle, "blocked_clients", 1)
+	// A new connection would have only a second in which to speak. A subscriber has
+	// no limit, and in RESP3 may send any command.
+	producer := s.Dial()
+	producer.Do("HELLO", "3")
+	producer.Do("SUBSCRIBE", "other")
 	operator := s.Dial()
 	operator.Expect(ok, "CONFIG", "SET", "timeout", "1")
 	idle.ExpectClosed()
 	operator.ExpectClosed()
 
-	s.Dial().SendRaw("CONFIG SET timeout 0\r\nRPUSH jobs j\r\nPUBLISH news n\r\n")
+	producer.Expect(":1\r\n", "RPUSH", "jobs", "j")
+	producer.Expect(":1\r\n", "PUBLISH", "news", "n")
 	expectReply(t, blocked, harness.Encode("jobs", "j"))
 	expectReply(t, subscriber, harness.Encode("message", "news", "n"))
 }

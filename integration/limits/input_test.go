@@ -19,7 +19,10 @@ const (
 // processor time. It has no race detector, which would need far more of both.
 func capped(t *testing.T, args ...string) *harness.Server {
 	t.Helper()
-	return harness.Start(t, harness.Options{Plain: true, Args: args, Wrap: under("ulimit -d 524288 && ulimit -t 20")})
+	s := harness.Start(t, harness.Options{Plain: true, Args: args, Wrap: under("ulimit -d 524288 && ulimit -t 20")})
+	// A PING is answered before the background goroutines start, and with NOAUTH even during the load.
+	s.AwaitLog("ready to accept connections")
+	return s
 }
 
 func under(ulimits string) []string { return []string{"sh", "-c", ulimits + ` && exec "$@"`, "sh"} }
