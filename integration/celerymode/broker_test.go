@@ -63,6 +63,18 @@ func (b *broker) awaitAlone() {
 	harness.Eventually(b.t, "the other clients to go", func() bool { return strings.Count(b.conn.Do("CLIENT", "LIST"), "addr=")/2 == 1 })
 }
 
+// awaitListening waits until n workers hear control commands. A worker says that
+// it is ready before it subscribes, and a command is not kept for it.
+func (b *broker) awaitListening(n int) {
+	b.t.Helper()
+	harness.Eventually(b.t, "the workers to subscribe", func() bool { return strings.Count(b.conn.Do("CLIENT", "LIST"), " psub=1 ") >= n })
+}
+
+func (b *broker) awaitBlocked() {
+	b.t.Helper()
+	harness.Eventually(b.t, "the consumer to wait", func() bool { return b.Info("blocked_clients") == "1" })
+}
+
 type headers = map[string]any
 
 // task returns the message of a task whose id is its tag.

@@ -4,8 +4,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"skipq/integration/internal/harness"
 )
 
 func inAnHour() headers { return headers{"eta": time.Now().Add(time.Hour).Format(time.RFC3339Nano)} }
@@ -128,6 +126,7 @@ func TestControlRepliesExpireAndAreNotReplayed(t *testing.T) {
 	reply := envelope("r", 0, headers{"ticket": "t", "clock": 1})
 	c := b.consumer()
 	c.polls.Send("BRPOP", "celery", "0")
+	b.awaitBlocked() // or the reply could expire first
 	b.conn.Do("LPUSH", "celery", reply)
 	c.polls.Reply()
 	c.die()
@@ -153,7 +152,7 @@ func TestPriorityListsCountAsOneQueue(t *testing.T) {
 	waiter := b.Dial()
 	b.conn.Do("FLUSHDB")
 	waiter.Send("BRPOP", "celery", "celery\x06\x163", "0")
-	harness.Eventually(t, "the consumer to wait", func() bool { return b.Info("blocked_clients") == "1" })
+	b.awaitBlocked()
 	if q := b.queue("celery"); q["consumers"] != 1 || q["delayed"] != 0 {
 		t.Errorf("QSTATS gives %v", q)
 	}

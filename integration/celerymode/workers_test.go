@@ -61,11 +61,16 @@ func TestCountdownAndLongTaskRunOnce(t *testing.T) {
 		b := start(t)
 		app := lateAcking(t, python, b, map[string]any{"visibility_timeout": 2})
 		eta := outlastVisibility(t, app)
+		b.awaitListening(3)
 
 		state := app.Eval(`
-import time
+import datetime, time
 result = record.apply_async(("revoked",), countdown=3600)
-assert not any(app.control.inspect(timeout=30, limit=3).scheduled().values()), "a worker holds a countdown"
+scheduled = app.control.inspect(timeout=60, limit=3).scheduled()
+assert len(scheduled) == 3, scheduled
+# A task that has just fallen due passes through its worker's schedule.
+etas = [datetime.datetime.fromisoformat(task["eta"]) for tasks in scheduled.values() for task in tasks]
+assert all(eta.timestamp() <= time.time() for eta in etas), "a worker holds a countdown"
 result.revoke()
 while result.state != "REVOKED":
     time.sleep(0.1)
@@ -107,6 +112,7 @@ for n in range(2):
 hold.delay("victim")
 for n in range(2):
     add.delay(n, n).get(timeout=60)`)
+		awaitRuns(t, app, "victim", 1)
 		app.Worker(quick...)
 		time.Sleep(3 * time.Second) // longer than the grace period
 		if n := app.Count("victim"); n != 1 {
@@ -193,6 +199,7 @@ func TestConsumerThatNeverRecordsIsNotReplayed(t *testing.T) {
 		b := start(t)
 		app := lateAcking(t, python, b, map[string]any{"ack_emulation": false})
 		worker := app.Worker(quick...)
+		b.awaitListening(1)
 		app.Eval(`
 assert app.control.ping(timeout=30, limit=1)
 for n in range(2):
