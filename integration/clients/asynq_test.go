@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -44,6 +45,7 @@ func TestAsynq(t *testing.T) {
 
 	var mu sync.Mutex
 	runs := map[string]int{}
+	var endlessBegan atomic.Bool
 	worker := asynq.NewServer(broker, asynq.Config{
 		Concurrency:              3,
 		LogLevel:                 asynq.ErrorLevel,
@@ -57,6 +59,7 @@ func TestAsynq(t *testing.T) {
 		mu.Unlock()
 		switch retried, _ := asynq.GetRetryCount(ctx); {
 		case task.Type() == "endless":
+			endlessBegan.Store(true)
 			<-ctx.Done()
 			return ctx.Err()
 		case task.Type() == "doomed" || task.Type() == "flaky" && retried < 2:
@@ -69,6 +72,8 @@ func TestAsynq(t *testing.T) {
 	}
 	defer worker.Shutdown()
 
+	// asynq does not run a task that is cancelled between its delivery and its start.
+	harness.Eventually(t, "the endless task to begin", endlessBegan.Load)
 	harness.Eventually(t, "four tasks to complete and two to be archived", func() bool {
 		// A cancellation is not stored, so it is repeated until the task has heard it.
 		if err := inspector.CancelProcessing("endless"); err != nil {

@@ -74,8 +74,9 @@ func TestRedBeat(t *testing.T) {
 	t.Parallel()
 	server := harness.Skipq(t)
 	app := harness.NewCelery(t, harness.CeleryOptions{URL: server.URL(), Config: map[string]any{
-		"redbeat_redis_url": server.URL(),
-		"beat_schedule":     map[string]any{"static": map[string]any{"task": "tasks.record", "schedule": 0.3, "args": []string{"static"}}},
+		"redbeat_redis_url":    server.URL(),
+		"redbeat_lock_timeout": 3600, // in place of five ticks, so that only a release ends the lock
+		"beat_schedule":        map[string]any{"static": map[string]any{"task": "tasks.record", "schedule": 0.3, "args": []string{"static"}}},
 	}})
 	beat := harness.Spawn(t, app.CLI("beat", "--scheduler", "redbeat.RedBeatScheduler", "--max-interval", "1", "--loglevel", "INFO"))
 	app.Worker("--without-mingle")

@@ -39,7 +39,10 @@ def enqueue():
 
 def check():
     flaky(priority=-1)
-    assert connection.blpop("recovered", 60)
+    deadline = time.time() + 60
+    # A longer block would outlast redis-py's socket timeout.
+    while not connection.blpop("recovered", 1):
+        assert time.time() < deadline
     runs = [int(number) for number in connection.lrange("runs", 0, -1)]
     assert runs == sorted(range(len(PRIORITIES)), key=lambda number: -PRIORITIES[number]), runs
 
