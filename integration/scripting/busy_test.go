@@ -16,10 +16,13 @@ func expectPrefix(t *testing.T, got, want string) {
 	}
 }
 
-// overrun starts a script, and returns once other is being turned away.
-func overrun(t *testing.T, runner, other *harness.Conn, source string) {
+// overrun starts a script, and returns once it has run its opening and other is
+// being turned away. BUSY alone says only that the time is up.
+func overrun(t *testing.T, server *harness.Server, runner, other *harness.Conn, opening, endless string) {
 	t.Helper()
-	runner.Send("EVAL", source, "0")
+	seen := len(server.Log())
+	runner.Send("EVAL", opening+" redis.log(redis.LOG_WARNING, 'under way'); "+endless, "0")
+	server.Await("the script to be under way", func() bool { return strings.Contains(server.Log()[seen:], "under way") })
 	harness.Eventually(t, "BUSY", func() bool { return other.Do("GET", "k") == busy })
 }
 
@@ -34,7 +37,7 @@ func TestAnOverrunningScriptCanBeKilled(t *testing.T) {
 		"while true do coroutine.resume(coroutine.create(function() while true do end end)) end",
 		"return ('a'):rep(200):find(('a*'):rep(50) .. 'b')",
 	} {
-		overrun(t, runner, other, endless)
+		overrun(t, server, runner, other, "", endless)
 		other.Expect(busy, "PING")
 		other.Expect(busy, "EVAL", "return 1", "0")
 		server.Dial().Expect("+OK\r\n", "SCRIPT", "KILL")
@@ -64,7 +67,7 @@ func TestAScriptThatHasWrittenEndsOnlyWithTheServer(t *testing.T) {
 	server := harness.Skipq(t, "--busy-reply-threshold", "20")
 	runner, other := server.Dial(), server.Dial()
 	other.Expect("+OK\r\n", "SET", "k", "before")
-	overrun(t, runner, other, "redis.call('SET', 'k', 'halfway'); while true do end")
+	overrun(t, server, runner, other, "redis.call('SET', 'k', 'halfway');", "while true do end")
 	expectPrefix(t, other.Do("SCRIPT", "KILL"), "-UNKILLABLE ")
 	other.Expect(busy, "SHUTDOWN")
 	other.Send("SHUTDOWN", "NOSAVE")
