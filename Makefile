@@ -1,6 +1,6 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= $(CURDIR)/.cache/bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
-FUZZTIME ?= 2s
+FUZZTIME ?= 15000x
 PYENV := go run ./integration/internal/harness/pyenv
 
 .PHONY: build dist test bench fuzz lint
@@ -23,7 +23,8 @@ ROUNDS ?= 3
 bench:
 	go test ./integration/bench -run='^$$' -bench='Report/^($(SECTION))' -benchtime=1x -timeout=3h -v -rounds=$(ROUNDS) -publish
 
-# The go command fuzzes one target at a time.
+# The go command fuzzes one target at a time. FUZZTIME is a count of runs, because at
+# the end of a duration Go can fail a sound target with "context deadline exceeded".
 fuzz:
 	@set -e; for dir in $$(go list -f '{{.Dir}}' ./...); do \
 		for target in $$(sed -n 's/^func \(Fuzz[A-Za-z0-9_]*\)(.*/\1/p' "$$dir"/*.go); do \
