@@ -22,6 +22,7 @@ type stalledServer struct {
 	t       *testing.T
 	disk    *vfs.Mem
 	gate    sync.Mutex // the disk's directory syncs wait for it
+	held    bool       // the test has the gate, which a sync also takes for a moment
 	conn    net.Conn
 	replies *bufio.Reader
 	stopped context.Context
@@ -38,7 +39,7 @@ func startStalled(t *testing.T, pairs ...string) *stalledServer {
 		}
 		return nil
 	})
-	c.gate.Lock()
+	c.hold()
 	s := newServer(settingsOf(t, pairs...), zerolog.Nop(), nil, stop)
 	c.server, s.persistence.options.FS = s, c.disk
 	noError(t, s.chooseKeeper())
@@ -52,8 +53,9 @@ func startStalled(t *testing.T, pairs ...string) *stalledServer {
 		s.persistence.run()
 	})
 	t.Cleanup(func() {
-		c.gate.TryLock() // A test that failed may have left it held.
-		c.gate.Unlock()
+		if c.held { // by a test that failed
+			c.release()
+		}
 		c.disk.SetCapacity(0)
 		s.drain()
 		noError(t, s.persistence.close(0))
@@ -82,8 +84,14 @@ func (c *stalledServer) expect(command, prefix string) {
 	}
 }
 
+func (c *stalledServer) hold() {
+	c.gate.Lock()
+	c.held = true
+}
+
 // release lets the disk go on, and waits until INFO has every one of lines.
 func (c *stalledServer) release(lines ...string) {
+	c.held = false
 	c.gate.Unlock()
 	for _, line := range lines {
 		for !strings.Contains(c.do("INFO persistence"), "\n"+line+"\r") {
@@ -110,7 +118,7 @@ func TestSnapshotCommands(t *testing.T) {
 	c.release("loading:0")
 	c.expect("BGSAVE now", "-ERR syntax error")
 
-	c.gate.Lock()
+	c.hold()
 	c.expect("BGSAVE", "+Background saving started")
 	c.expect("BGSAVE SCHEDULE", "-ERR Background save already in progress")
 	c.expect("SAVE", "-ERR Background save already in progress")
@@ -118,7 +126,7 @@ func TestSnapshotCommands(t *testing.T) {
 	c.expect("ZADD q 1 a", ":1")
 	c.release("rdb_saves:1", "aof_rewrites:1")
 
-	c.gate.Lock()
+	c.hold()
 	c.expect("BGREWRITEAOF", "+Background append only file rewriting started")
 	c.expect("BGREWRITEAOF", "-ERR Background append only file rewriting already in progress")
 	c.expect("BGSAVE", "-ERR Another child process is active")
