@@ -60,7 +60,7 @@ type Image struct {
 	spent bool
 }
 
-// Freeze returns an image of the set, in a time that does not depend on its
+// Freeze returns an image of the set, in a time that is bounded whatever its
 // size. The image before must have been released.
 func (s *Set) Freeze() *Image {
 	if s.large == nil {
@@ -85,7 +85,7 @@ func (m *Image) Each(yield func(Entry) error) error {
 	if m.large != nil {
 		return m.walk(yield)
 	}
-	for rank := range m.small.slots {
+	for rank := range m.small.len() {
 		if err := yield(m.small.record(rank).entry()); err != nil {
 			return err
 		}

@@ -33,9 +33,9 @@ const maxSprayWidth = 1 << 28
 type stripe struct {
 	mu      sync.Mutex
 	members int
-	bytes   int64  // the total length of the members
-	in      uint64 // how many were ever added
+	bytes   int64 // the total length of the members
 	ages    ages
+	_       [8]byte
 
 	index  index
 	slab   slab
@@ -112,7 +112,6 @@ func (l *large) add(s *stripe, hash uint32, e *Entry, born uint32, r Recorder) {
 	}
 	s.ages.add(born)
 	s.bytes += int64(len(e.Member))
-	s.in++
 	if s.members++; s.members == 1 {
 		l.occupied.Add(1)
 	}
@@ -282,12 +281,12 @@ func (l *large) len() (members int) {
 	return members
 }
 
-func (l *large) totals() (length int64, in uint64) {
+// length sums the lengths of the members.
+func (l *large) length() (length int64) {
 	for i := range l.stripes {
 		length += l.stripes[i].bytes
-		in += l.stripes[i].in
 	}
-	return length, in
+	return length
 }
 
 func (l *large) oldest() uint32 {
@@ -320,7 +319,7 @@ func (l *large) clone() *large {
 	for i := range l.stripes {
 		from, to := &l.stripes[i], &c.stripes[i]
 		from.mu.Lock()
-		to.members, to.bytes, to.in = from.members, from.bytes, uint64(from.members)
+		to.members, to.bytes = from.members, from.bytes
 		to.ages = ages{slices.Clone(from.ages.cohorts), from.ages.empty}
 		to.index = from.index.clone()
 		to.slab.copyFrom(&from.slab)

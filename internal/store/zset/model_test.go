@@ -34,7 +34,6 @@ type model struct {
 	entries []Entry
 	members map[string]Entry
 	born    map[string]int64
-	in      uint64
 }
 
 func newModel() *model { return &model{members: map[string]Entry{}, born: map[string]int64{}} }
@@ -49,7 +48,6 @@ func (m *model) put(e Entry, now int64) {
 		m.entries = slices.Delete(m.entries, m.rank(old), m.rank(old)+1)
 	} else {
 		m.born[string(e.Member)] = now
-		m.in++
 	}
 	m.members[string(e.Member)] = e
 	m.entries = slices.Insert(m.entries, m.rank(e), e)
@@ -77,9 +75,6 @@ func (m *model) compare(t *testing.T, s *Set) {
 	}
 	if got, ok := s.Oldest(); ok != (size > 0) || ok && got.Unix() != oldest {
 		t.Fatalf("Oldest = %d, %v, want %d", got.Unix(), ok, oldest)
-	}
-	if in, out := s.Flow(); in != m.in || in-out != uint64(len(m.entries)) {
-		t.Fatalf("Flow = %d, %d, want %d in and %d left", in, out, m.in, len(m.entries))
 	}
 }
 

@@ -27,8 +27,6 @@ type Set struct {
 	// small is empty while there is a large.
 	small small
 	large *large
-	// in counts the members ever added, less those that large has counted.
-	in uint64
 }
 
 // New returns an empty set.
@@ -41,25 +39,16 @@ func (s *Set) Len() int {
 	if s.large != nil {
 		return s.large.len()
 	}
-	return len(s.small.slots)
+	return s.small.len()
 }
 
 // Bytes returns the total length of the members plus Overhead for each.
 func (s *Set) Bytes() int64 {
 	length := int64(s.small.bytes)
 	if s.large != nil {
-		length, _ = s.large.totals()
+		length = s.large.length()
 	}
 	return length + int64(s.Len())*Overhead
-}
-
-// Flow returns how many members were ever added and removed.
-func (s *Set) Flow() (in, out uint64) {
-	if s.large != nil {
-		_, in = s.large.totals()
-	}
-	in += s.in
-	return in, in - uint64(s.Len())
 }
 
 // Oldest returns when the member that has waited longest was added, by
@@ -72,7 +61,7 @@ func (s *Set) Oldest() (time.Time, bool) {
 	if s.large != nil {
 		born = s.large.oldest()
 	}
-	for rank := range s.small.slots {
+	for rank := range s.small.len() {
 		born = min(born, s.small.record(rank).born())
 	}
 	return time.Unix(int64(born), 0), true
@@ -97,10 +86,7 @@ func (s *Set) Put(e Entry) (old Entry, existed bool) {
 	if s.large != nil {
 		return s.large.put(&e, s.now())
 	}
-	if old, existed = s.small.put(&e, s.now()); !existed {
-		s.in++
-	}
-	return old, existed
+	return s.small.put(&e, s.now())
 }
 
 // Remove removes member and returns its entry.
@@ -135,12 +121,11 @@ func (s *Set) Pop(last bool, buf []byte) (Entry, bool) {
 
 func (s *Set) grow() {
 	s.large = newLarge(s.tuning)
-	for rank := range s.small.slots {
+	for rank := range s.small.len() {
 		rec := s.small.record(rank)
 		e := rec.entry()
 		s.large.put(&e, rec.born())
 	}
-	s.in -= uint64(len(s.small.slots))
 	s.small = small{}
 }
 
@@ -148,11 +133,7 @@ func (s *Set) grow() {
 // large form, which no longer changes.
 func (s *Set) shrink() {
 	l := s.large
-	if l.stripes[0].members >= smallMembers/4 || l.len() >= smallMembers/4 {
-		return
-	}
-	length, in := l.totals()
-	if length >= smallBytes/4 {
+	if l.stripes[0].members >= smallMembers/4 || l.len() >= smallMembers/4 || l.length() >= smallBytes/4 {
 		return
 	}
 	for queued := range l.queue.All() {
@@ -161,7 +142,6 @@ func (s *Set) shrink() {
 		s.small.put(&e, rec.born())
 	}
 	s.large = nil
-	s.in += in
 }
 
 // Min returns the first entry.
@@ -268,16 +248,16 @@ func (s *Set) Scan(cursor uint64, count int, yield func(Entry)) uint64 {
 	if s.large != nil {
 		return s.large.scan(cursor, max(count, 1), yield)
 	}
-	for rank := range s.small.slots {
+	for rank := range s.small.len() {
 		yield(s.small.record(rank).entry())
 	}
 	return 0
 }
 
-// Clone returns an independent copy, whose Flow starts at its members.
+// Clone returns an independent copy.
 func (s *Set) Clone() *Set {
 	if s.large != nil {
 		return &Set{tuning: s.tuning, large: s.large.clone()}
 	}
-	return &Set{tuning: s.tuning, small: s.small.clone(), in: uint64(s.Len())}
+	return &Set{tuning: s.tuning, small: s.small.clone()}
 }

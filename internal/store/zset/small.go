@@ -6,16 +6,16 @@ import (
 	"sort"
 )
 
-// small is the form of a set with few members: two allocations in all.
+// small is the form of a set with few members: one buffer, with records from its
+// start and slots up to its capacity.
 //
-// data is only ever appended to, and is replaced when it is full or mostly
-// dead, so that copies of the set can share it.
+// Slots are in the order of the set. Each is a record's offset above a byte of
+// its member's hash. Records are only ever appended, and the buffer is replaced
+// when it is full or mostly dead, so an entry outlives the change that returns it.
 type small struct {
-	data []byte
-	// slots are in the order of the set. Each has a record's offset in data
-	// above a byte of its member's hash.
-	slots []uint32
-	bytes int // the total length of the members
+	data    []byte // the records, live or not
+	members int32
+	bytes   int32 // the total length of the members
 }
 
 const (
@@ -23,30 +23,54 @@ const (
 	// under a quarter of both. The second keeps offsets within 24 bits.
 	smallMembers = 128
 	smallBytes   = 1 << 20
+	slotSize     = 4
+	// firstRoom holds a few short members, which is all that most sets ever have.
+	firstRoom = 112
 	// churnRoom is spare room for a set that has shown that its members come and go.
 	churnRoom = 256
 )
 
+func (s *small) len() int { return int(s.members) }
+
 func (s *small) fits(member []byte) bool {
-	return len(s.slots) < smallMembers && s.bytes+len(member) <= smallBytes
+	return s.members < smallMembers && int(s.bytes)+len(member) <= smallBytes
 }
 
-func (s *small) record(rank int) record { return s.data[s.slots[rank]>>8:] }
+func (s *small) slots() []byte { return s.data[cap(s.data)-s.len()*slotSize : cap(s.data)] }
+
+func (s *small) record(rank int) record { return s.data[order.Uint32(s.slots()[rank*slotSize:])>>8:] }
 
 func (s *small) find(member []byte) (rank int, ok bool) { return s.findHashed(member, hashOf(member)) }
 
 func (s *small) findHashed(member []byte, hash uint32) (rank int, ok bool) {
-	for i, slot := range s.slots {
-		if uint8(slot) == uint8(hash) && bytes.Equal(s.record(i).member(), member) {
-			return i, true
+	for slots, at := s.slots(), 0; ; at++ {
+		skip := bytes.IndexByte(slots[at:], byte(hash))
+		if skip < 0 {
+			return 0, false
+		}
+		if at += skip; at%slotSize == 0 && bytes.Equal(s.record(at/slotSize).member(), member) {
+			return at / slotSize, true
 		}
 	}
-	return 0, false
 }
 
 // count returns the length of the prefix for which before holds.
 func (s *small) count(before func(record) bool) int {
-	return sort.Search(len(s.slots), func(i int) bool { return !before(s.record(i)) })
+	return sort.Search(s.len(), func(i int) bool { return !before(s.record(i)) })
+}
+
+// place returns the rank that e would have. Queues mostly grow at the end.
+func (s *small) place(e *Entry) int {
+	before := func(r record) bool {
+		if score := r.score(); score != e.Score {
+			return score < e.Score
+		}
+		return compareEntries(r.entry(), *e) < 0
+	}
+	if s.members == 0 || before(s.record(s.len()-1)) {
+		return s.len()
+	}
+	return s.count(before)
 }
 
 func (s *small) put(e *Entry, born uint32) (old Entry, existed bool) {
@@ -56,29 +80,28 @@ func (s *small) put(e *Entry, born uint32) (old Entry, existed bool) {
 		born = s.record(rank).born()
 		old = s.remove(rank)
 	}
-	rank = s.count(func(r record) bool {
-		if score := r.score(); score != e.Score {
-			return score < e.Score
-		}
-		return compareEntries(r.entry(), *e) < 0
-	})
+	rank = s.place(e)
 	size := recordSize(e)
-	if cap(s.data)-len(s.data) < size {
-		s.repack(size)
+	if len(s.data)+len(s.slots())+size+slotSize > cap(s.data) {
+		s.repack(size + slotSize)
 	}
 	offset := len(s.data)
 	s.data = s.data[:offset+size]
 	record(s.data[offset:]).encode(e, born)
-	s.slots = slices.Insert(s.slots, rank, uint32(offset)<<8|hash&0xff)
-	s.bytes += len(e.Member)
+	s.members++
+	s.bytes += int32(len(e.Member))
+	slots := s.slots()
+	copy(slots[:rank*slotSize], slots[slotSize:])
+	order.PutUint32(slots[rank*slotSize:], uint32(offset)<<8|hash&0xff)
 	return old, existed
 }
 
 func (s *small) remove(rank int) Entry {
-	e := s.record(rank).entry()
-	s.slots = slices.Delete(s.slots, rank, rank+1)
-	s.bytes -= len(e.Member)
-	if s.bytes+len(s.slots)*Overhead+churnRoom < cap(s.data)/8 {
+	e, slots := s.record(rank).entry(), s.slots()
+	copy(slots[slotSize:], slots[:rank*slotSize])
+	s.members--
+	s.bytes -= int32(len(e.Member))
+	if int(s.bytes)+s.len()*Overhead+churnRoom < cap(s.data)/8 {
 		s.repack(0)
 	}
 	return e
@@ -87,22 +110,25 @@ func (s *small) remove(rank int) Entry {
 // repack moves the live records to a new buffer with room for extra bytes.
 func (s *small) repack(extra int) {
 	live := 0
-	for rank := range s.slots {
+	for rank := range s.len() {
 		live += len(s.record(rank).trim())
 	}
 	room := live / 4
 	if live < len(s.data) {
 		room = live + churnRoom
 	}
-	data := slices.Grow([]byte(nil), live+max(room, extra))
-	for rank, slot := range s.slots {
-		r := s.record(rank).trim()
-		s.slots[rank] = uint32(len(data))<<8 | slot&0xff
-		data = append(data, r...)
-	}
-	s.data = data
+	*s = s.copy(max(live+len(s.slots())+max(room, extra), firstRoom))
 }
 
-func (s *small) clone() small {
-	return small{data: slices.Clip(s.data), slots: slices.Clone(s.slots), bytes: s.bytes}
+// copy returns the same set in a new buffer, of at least the given size.
+func (s *small) copy(size int) small {
+	c := small{data: slices.Grow([]byte(nil), size), members: s.members, bytes: s.bytes}
+	from, to := s.slots(), c.slots()
+	for rank := range s.len() {
+		order.PutUint32(to[rank*slotSize:], uint32(len(c.data))<<8|uint32(from[rank*slotSize]))
+		c.data = append(c.data, s.record(rank).trim()...)
+	}
+	return c
 }
+
+func (s *small) clone() small { return s.copy(len(s.data) + len(s.slots())) }
