@@ -66,33 +66,37 @@ func (ms *meters) of(db int, key []byte, now int64) *meter {
 		m.dormant = false
 		return m
 	}
-	if ms.count >= metersPerShard && !ms.dropQuiet(db) {
+	var m *meter
+	if ms.count < metersPerShard {
+		m = new(meter)
+	} else if m = ms.takeQuiet(db); m == nil {
 		return nil
 	}
 	if ms.byKey[db] == nil {
 		ms.byKey[db] = make(map[string]*meter)
 	}
-	m := &meter{born: now, last: now}
+	*m = meter{born: now, last: now}
 	ms.byKey[db][string(key)] = m
 	ms.count++
 	return m
 }
 
-// dropQuiet looks at one meter, which the map's order picks at random.
-func (ms *meters) dropQuiet(db int) bool {
+// takeQuiet looks at one meter, which the map's order picks at random, and takes
+// it from its key if that has hardly been used.
+func (ms *meters) takeQuiet(db int) *meter {
 	const quiet = 16
 	for i := range Databases {
 		byKey := ms.byKey[(db+i)%Databases]
 		for key, m := range byKey {
 			if m.total >= quiet {
-				return false
+				return nil
 			}
 			delete(byKey, key)
 			ms.count--
-			return true
+			return m
 		}
 	}
-	return false
+	return nil
 }
 
 func (ms *meters) dropIdle(now int64) {
