@@ -3,29 +3,48 @@ package commands
 import (
 	"math"
 	"os"
+	"runtime"
 	"runtime/debug"
 
 	"skipq/internal/config"
 )
 
-// tuneCollector keeps Go's collector from letting the heap grow to twice the
-// data. An operator's GOGC and GOMEMLIMIT are left alone.
-func tuneCollector(settings *config.Settings) {
+// A collectorTuner keeps Go's collector from letting a large heap grow to twice
+// the data, and from running many times a second on a small one. An operator's
+// GOGC and GOMEMLIMIT are left alone.
+type collectorTuner struct {
+	// These are as last set. Setting either stops every goroutine.
+	percent int
+	limit   int64
+}
+
+func (t *collectorTuner) tune(settings *config.Settings) {
 	live := runtimeBytes("/gc/heap/live:bytes")
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(headroomPercent(live, runtimeBytes("/gc/scan/heap:bytes")))
+	if percent := headroomPercent(live, runtimeBytes("/gc/scan/heap:bytes")); percent != t.percent && os.Getenv("GOGC") == "" {
+		t.percent = percent
+		debug.SetGCPercent(percent)
 	}
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(heapLimit(settings, live))
+	if limit := heapLimit(settings, live); limit != t.limit && os.Getenv("GOMEMLIMIT") == "" {
+		t.limit = limit
+		debug.SetMemoryLimit(limit)
 	}
+}
+
+// nextCollection returns a channel that is closed once the collector has run.
+func nextCollection() <-chan struct{} {
+	ran := make(chan struct{})
+	runtime.AddCleanup(new(*byte), func(ran chan struct{}) { close(ran) }, ran)
+	return ran
 }
 
 // headroomPercent is how far the heap may grow between collections. One costs
 // what it has to scan, and large sorted sets are nearly free of pointers. So the
 // headroom follows the scanned bytes, and not all that is live.
+//
+// The runtime takes a heap to be at least 4 MB, which sets mostPercent.
 func headroomPercent(live, scanned int64) int {
-	const leastPercent, leastBytes = 20, 16 << 20
-	return int(min(max(100*max(scanned, leastBytes)/max(live, 1), leastPercent), 100))
+	const leastPercent, mostPercent, leastBytes = 20, 400, 16 << 20
+	return int(min(max(100*max(min(scanned, live), leastBytes)/max(live, 1), leastPercent), mostPercent))
 }
 
 // heapLimit always leaves room above the live heap: under a limit that it

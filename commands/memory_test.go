@@ -132,7 +132,7 @@ func TestHeadroomFollowsWhatIsScanned(t *testing.T) {
 	for _, c := range []struct {
 		live, scanned int64
 		want          int
-	}{{0, 0, 100}, {8 * mb, mb, 100}, {1000 * mb, 50 * mb, 20}, {1000 * mb, 600 * mb, 60}, {1000 * mb, 1200 * mb, 100}} {
+	}{{0, 0, 400}, {8 * mb, mb, 200}, {16 * mb, mb, 100}, {1000 * mb, 50 * mb, 20}, {1000 * mb, 600 * mb, 60}, {1000 * mb, 1200 * mb, 100}} {
 		if got := headroomPercent(c.live, c.scanned); got != c.want {
 			t.Errorf("%+v: got %d", c, got)
 		}

@@ -50,11 +50,14 @@ func newVitals() *vitals {
 func (e *Engine) Run(ctx context.Context) {
 	seconds := time.NewTicker(time.Second)
 	defer seconds.Stop()
-	for {
-		tuneCollector(e.settings.Get())
+	var tuner collectorTuner
+	for collected := nextCollection(); ; {
+		tuner.tune(e.settings.Get())
 		select {
 		case <-ctx.Done():
 			return
+		case <-collected:
+			collected = nextCollection()
 		case <-seconds.C:
 			e.vitals.sample(e.totals(), monotonic())
 			e.vitals.peakWith(e.store.Used())
