@@ -11,6 +11,8 @@ const (
 	loadWindow = 100 * time.Millisecond
 	// saturated is the share of their time above which the loops in use want help.
 	saturated = 0.85
+	// worthwhile is how many times what half of the loops could do they must all do.
+	worthwhile = 1.05
 	// A spread that is undone within trialLength has failed. The next waits for
 	// firstPause, and then four times as long for each further failure.
 	trialLength              = 3 * loadWindow
@@ -37,7 +39,7 @@ type governor struct {
 // served the mean number that had a processor or were waiting for a Commit.
 func (g *governor) judge(now time.Time, busy, served float64) {
 	switch half := (g.inUse + 1) / 2; {
-	case half < g.inUse && min(busy, served) <= float64(half):
+	case half < g.inUse && min(busy, served) <= worthwhile*float64(half):
 		g.inUse = half
 		if now.Sub(g.spreadAt) > trialLength {
 			g.pause = 0
