@@ -18,11 +18,20 @@ const checkInterval = time.Minute
 // A delivery is two records in the agenda. The one under "m" and the tag is the
 // message, written once. The one under "r" and the tag appears when the
 // consumer has recorded the message, and says where.
-func messageID(tag string) []byte { return append([]byte{'m'}, tag...) }
-func recordID(tag string) []byte  { return append([]byte{'r'}, tag...) }
+//
+// An id is valid until the next of its kind is asked for.
+func (m *mode) messageID(tag string) []byte { return m.scratch.message.of('m', tag) }
+func (m *mode) recordID(tag string) []byte  { return m.scratch.record.of('r', tag) }
 
-// never is the time of a record that needs no alarm of its own.
-const never = 1 << 52
+type idBuffer [1 + longestName]byte
+
+func (b *idBuffer) of(kind byte, tag string) []byte { return append(append(b[:0], kind), tag...) }
+
+// scratch is lent to whoever holds deliveriesKey, and spares a task's allocations.
+type scratch struct {
+	message, record idBuffer
+	value           [16 << 10]byte
+}
 
 // delivery is a message that a consumer has taken from the list key.
 type delivery struct {
@@ -30,10 +39,9 @@ type delivery struct {
 	key []byte
 }
 
-// encode gives the deliveries, little-endian, and then key and message as a pair.
-func (d delivery) encode() []byte {
-	record := make([]byte, 0, 8+len(d.key)+len(d.bytes))
-	return appendPair(binary.LittleEndian.AppendUint32(record, d.deliveries), d.key, d.bytes)
+// appendDelivery adds the deliveries, little-endian, and then key and message as a pair.
+func appendDelivery(to []byte, deliveries uint32, key []byte, message string) []byte {
+	return appendPair(binary.LittleEndian.AppendUint32(to, deliveries), key, message)
 }
 
 func decodeDelivery(record string) (d delivery) {
@@ -44,7 +52,7 @@ func decodeDelivery(record string) (d delivery) {
 func deliveriesIn(record string) uint32 { return binary.LittleEndian.Uint32([]byte(record[:4])) }
 
 // A pair is the first's length in 4 bytes, little-endian, and then both.
-func appendPair(to, first, second []byte) []byte {
+func appendPair[T string | []byte](to, first []byte, second T) []byte {
 	return append(append(binary.LittleEndian.AppendUint32(to, uint32(len(first))), first...), second...)
 }
 
@@ -60,15 +68,15 @@ func (m *mode) Keys() store.KeySet { return m.store.KeySet(deliveriesKey) }
 func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte) string {
 	rank, _ := list.BackRank()
 	element := list.Pop(store.Back)
-	e := open(element)
-	if e.kind != taskMessage {
+	tag, isTask := taskTag(element, rank.Hint)
+	if !isTask {
 		return element
 	}
-	agenda, id := db.Agenda(store.Deliveries, deliveriesKey), messageID(e.tag)
-	agenda.Remove(recordID(e.tag)) // of another copy, whose place this one takes
-	if m.owners.take(taskKey{db.Number(), e.tag}, by, db.Tx().Now(), m.store.Tenure()) {
-		d := delivery{message{rank.Deliveries + 1, []byte(element)}, key}
-		agenda.Put(id, d.encode(), after(db, m.settings.Get().CeleryGrace))
+	agenda, id := db.Agenda(store.Deliveries, deliveriesKey), m.messageID(tag)
+	agenda.Remove(m.recordID(tag)) // of another copy, whose place this one takes
+	if m.owners.take(taskKey{db.Number(), tag}, by, db.Tx().Now(), m.store.Tenure()) {
+		record := appendDelivery(m.scratch.value[:0], rank.Deliveries+1, key, element)
+		agenda.Put(id, record, after(db, m.settings.Get().CeleryGrace))
 	} else {
 		agenda.Remove(id)
 	}
@@ -80,7 +88,7 @@ func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte
 func (m *mode) Polls(db store.DB, from dialect.Client) {
 	if task, ok := m.owners.excuse(from); ok {
 		agenda := db.Tx().DB(task.db).Agenda(store.Deliveries, deliveriesKey)
-		agenda.Remove(messageID(task.tag))
+		agenda.Remove(m.messageID(task.tag))
 	}
 }
 
@@ -98,9 +106,9 @@ func (m *mode) Stored(db store.DB, from dialect.Client, key, field []byte) {
 	}
 	tag := string(field)
 	index, scored := m.owners.record(taskKey{db.Number(), tag}, from)
-	agenda, id := db.Agenda(store.Deliveries, deliveriesKey), messageID(tag)
+	agenda, id := db.Agenda(store.Deliveries, deliveriesKey), m.messageID(tag)
 	if _, delivered := agenda.Get(id); delivered && scored {
-		agenda.Put(recordID(tag), appendPair(nil, key, index), never)
+		agenda.Note(m.recordID(tag), appendPair(m.scratch.value[:0], key, index))
 	}
 }
 
@@ -112,20 +120,20 @@ func (m *mode) Erased(db store.DB, from dialect.Client, key, field []byte) {
 		return
 	}
 	tag := string(field)
-	place, recorded := agenda.Get(recordID(tag))
+	place, recorded := agenda.Get(m.recordID(tag))
 	if !recorded {
 		return
 	}
 	if hash, _ := cutPair(place); hash == string(key) {
-		record, _ := agenda.Get(messageID(tag))
+		record, _ := agenda.Get(m.messageID(tag))
 		m.owners.noteErased(from, tag, deliveriesIn(record))
 		m.end(db, &agenda, tag)
 	}
 }
 
 func (m *mode) end(db store.DB, agenda *store.Agenda, tag string) {
-	agenda.Remove(messageID(tag))
-	agenda.Remove(recordID(tag))
+	agenda.Remove(m.messageID(tag))
+	agenda.Remove(m.recordID(tag))
 	m.owners.forget(taskKey{db.Number(), tag})
 }
 
@@ -150,7 +158,7 @@ func (m *mode) Closed(client dialect.Client) {
 	}
 	m.chores.add(func(tx *store.Tx) {
 		for _, task := range orphans {
-			agenda, id := tx.DB(task.db).Agenda(store.Deliveries, deliveriesKey), messageID(task.tag)
+			agenda, id := tx.DB(task.db).Agenda(store.Deliveries, deliveriesKey), m.messageID(task.tag)
 			if _, delivered := agenda.Get(id); delivered {
 				agenda.Reschedule(id, tx.Now())
 			} else {
@@ -165,8 +173,8 @@ func (m *mode) Closed(client dialect.Client) {
 func (m *mode) check(db store.DB, _ []byte, agenda *store.Agenda, id []byte) {
 	tag, settings := string(id[1:]), m.settings.Get()
 	task := taskKey{db.Number(), tag}
-	record, _ := agenda.Get(messageID(tag))
-	place, recorded := agenda.Get(recordID(tag))
+	record, _ := agenda.Get(m.messageID(tag))
+	place, recorded := agenda.Get(m.recordID(tag))
 	o, known := m.owners.of(task, m.store.Tenure())
 
 	var again int64

@@ -3,7 +3,9 @@ package celery
 import (
 	"math"
 	"strconv"
+	"strings"
 	"time"
+	"unsafe"
 
 	"github.com/tidwall/gjson"
 )
@@ -19,6 +21,8 @@ type envelope struct {
 	priority   int
 	// eta and processBy are in Unix milliseconds, and 0 if absent or unreadable.
 	eta, processBy int64
+	// tagAt is where the tag stands in the message, or 0 if it is escaped there.
+	tagAt uint32
 }
 
 type envelopeKind uint8
@@ -68,6 +72,23 @@ func open(value string) (e envelope) {
 	return e
 }
 
+// openBytes is open with no copy, so value must not change while the envelope is
+// in use. The copy would be a quarter of all that a task allocates.
+func openBytes(value []byte) envelope {
+	return open(unsafe.String(unsafe.SliceData(value), len(value)))
+}
+
+// taskTag returns the tag of value if it is a task. tagAt is that of its envelope,
+// which spares reading it again, or 0.
+func taskTag(value string, tagAt uint32) (tag string, ok bool) {
+	if tagAt == 0 {
+		e := open(value)
+		return e.tag, e.kind == taskMessage
+	}
+	tag, _, ok = strings.Cut(value[tagAt:], `"`)
+	return tag, ok
+}
+
 // readHeaders reports whether they are those of a control reply. A ticket alone
 // could be any application's.
 func (e *envelope) readHeaders(headers gjson.Result) (asReply bool) {
@@ -97,7 +118,9 @@ func (e *envelope) readProperties(properties gjson.Result) (hasReplyTo bool) {
 	properties.ForEach(func(key, field gjson.Result) bool {
 		switch key.Str {
 		case "delivery_tag":
-			e.tag = field.Str
+			if e.tag, e.tagAt = field.Str, 0; field.Type == gjson.String && field.Raw[1:] == field.Str+`"` {
+				e.tagAt = uint32(field.Index + 1)
+			}
 		case "correlation_id":
 			if e.id == "" {
 				e.id = field.Str

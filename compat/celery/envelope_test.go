@@ -1,6 +1,9 @@
 package celery
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 const sent = `{"body": "W1sxLCAyXV0=", "content-type": "application/json", "headers": {"lang": "py", "task": "tasks.add",
  "id": "id-1", "eta": "2030-01-02T03:04:05.000001+01:00", "argsrepr": "('\"eta\": 1',)", "process_by": 1893456000.5},
@@ -11,7 +14,7 @@ func TestOpen(t *testing.T) {
 		value string
 		want  envelope
 	}{
-		"protocol 2": {sent, envelope{taskMessage, "tag-1", "id-1", "tasks.add", "mail", 9, 1893549845001, 1893456000500}},
+		"protocol 2": {sent, envelope{taskMessage, "tag-1", "id-1", "tasks.add", "mail", 9, 1893549845001, 1893456000500, 0}},
 		"protocol 1": {
 			`{"body": "", "headers": {}, "properties": {"correlation_id": "id-2", "reply_to": "r", "priority": "4", "delivery_tag": "t"}}`,
 			envelope{kind: taskMessage, tag: "t", id: "id-2", priority: 4},
@@ -23,6 +26,9 @@ func TestOpen(t *testing.T) {
 		"no tag":    {`{"body": "", "headers": {"task": "a"}, "properties": {}}`, envelope{}},
 		"truncated": {sent[:len(sent)-30], envelope{}},
 	} {
+		if c.want.tag != "" {
+			c.want.tagAt = uint32(strings.LastIndex(c.value, c.want.tag+`"`))
+		}
 		if got := open(c.value); got != c.want {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
 		}
@@ -66,10 +72,16 @@ func TestQueueName(t *testing.T) {
 
 func FuzzOpen(f *testing.F) {
 	f.Add("mail:3", sent)
+	f.Add("mail", strings.Replace(sent, "tag-1", `t\"\u00e9`, 1))
 	f.Fuzz(func(t *testing.T, key, value string) {
 		e := open(value)
 		if rank := rankOf(e.priority, e.processBy); rank < 0 || rank >= 1<<53 || e.eta < 0 || e.eta > latestTime {
 			t.Errorf("%+v has rank %v", e, rank)
+		}
+		if e.kind == taskMessage {
+			if tag, ok := taskTag(value, e.tagAt); !ok || tag != e.tag {
+				t.Errorf("the tag at %d is %q, want %q", e.tagAt, tag, e.tag)
+			}
 		}
 		if name := queueName(key, &e); name != key[:len(name)] {
 			t.Errorf("%q is put in the queue %q", key, name)

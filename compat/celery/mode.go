@@ -47,6 +47,7 @@ type mode struct {
 	owners     owners
 	separators separators
 	chores     chores
+	scratch    scratch
 }
 
 // Plugs are the ways in which the server uses this package.

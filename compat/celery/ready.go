@@ -13,7 +13,7 @@ func rankOf(priority int, processBy int64) float64 {
 
 // Push implements dialect.Dialect.
 func (m *mode) Push(db store.DB, from dialect.Client, list *store.List, key []byte, end store.End, element []byte) {
-	switch e := open(string(element)); e.kind {
+	switch e := openBytes(element); e.kind {
 	case taskMessage:
 		m.separators.learn(string(key), &e)
 		deliveries := m.owners.takeErased(from, e.tag)
@@ -55,7 +55,7 @@ func (m *mode) enqueue(db store.DB, list *store.List, end store.End, e *envelope
 	if processBy == 0 {
 		processBy = after(db, m.settings.Get().CelerySlack)
 	}
-	rank := store.Rank{Value: rankOf(e.priority, processBy), Deliveries: msg.deliveries}
+	rank := store.Rank{Value: rankOf(e.priority, processBy), Deliveries: msg.deliveries, Hint: e.tagAt}
 	if end == store.Back {
 		if first, ok := list.LowestFrom(rankOf(e.priority, 0)); ok {
 			rank.Value = min(rank.Value, first)
@@ -68,7 +68,7 @@ func (m *mode) enqueue(db store.DB, list *store.List, end store.End, e *envelope
 // its list, or among the dead letters. The span holds every key. It fails if
 // that key holds another kind of value, and the caller then keeps the task.
 func (m *mode) admit(db store.DB, key []byte, end store.End, msg message) error {
-	e, on := open(string(msg.bytes)), m.settings.Get().Celery
+	e, on := openBytes(msg.bytes), m.settings.Get().Celery
 	dead := on && m.exhausted(msg.deliveries)
 	if dead {
 		key, end = []byte(queueName(string(key), &e)+store.DeadSuffix), store.Front

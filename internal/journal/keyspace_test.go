@@ -235,7 +235,7 @@ func dumpValue(db store.DB, key []byte) string {
 			parts = append(parts, element)
 		}
 		if rank, ok := list.BackRank(); ok {
-			parts = append(parts, fmt.Sprint("ranked ", rank))
+			parts = append(parts, fmt.Sprintf("ranked {%v %v}", rank.Value, rank.Deliveries))
 		}
 	case store.KindSortedSet:
 		set := of(db.SortedSet(key))

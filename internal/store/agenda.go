@@ -99,13 +99,22 @@ func (a *Agenda) Put(id, record []byte, at int64) {
 	a.Reschedule(id, at)
 }
 
+// Note adds a record that has no time, and so never rings.
+func (a *Agenda) Note(id, record []byte) { a.records.Set(id, record) }
+
 // Reschedule changes the time of a record that exists.
 func (a *Agenda) Reschedule(id []byte, at int64) {
 	a.times.Put(zset.Entry{Member: id, Score: float64(at), Arrival: a.times.tx.nextArrival()})
 }
 
 // Remove takes a record out, and reports whether it was there.
-func (a *Agenda) Remove(id []byte) bool { return a.records.Delete(id) && a.times.Remove(id) }
+func (a *Agenda) Remove(id []byte) bool {
+	if !a.records.Delete(id) {
+		return false
+	}
+	a.times.Remove(id)
+	return true
+}
 
 // Alarm is what to do with a topic's records when their time comes. It does
 // not ring while the store is passive.

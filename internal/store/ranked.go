@@ -13,8 +13,8 @@ import (
 // back, where RPOP takes from, is the lowest rank. A list becomes ranked at its
 // first PushRanked, and stays so until it is empty.
 //
-// An entry's member is its place and then its element. The place is the rank
-// again, which keeps members distinct, and a turn, which orders equal ranks.
+// An entry's member is a label and then its element. The label is the rank again,
+// which keeps members distinct, a turn, which orders equal ranks, and Rank.Hint.
 //
 // The plain list operations give a new element the rank of its neighbour, so
 // it stands exactly where they put it. They depend on the entries alone, and so
@@ -26,20 +26,24 @@ type rankedList struct {
 	scratch             []byte
 }
 
-const placeSize = 16
+const labelSize = 8 + 8 + 4
 
 func turnOf(e zset.Entry) int64 {
 	return int64(binary.BigEndian.Uint64(e.Member[8:]) ^ 1<<63)
 }
 
-func elementOf(e zset.Entry) []byte { return e.Member[placeSize:] }
+func elementOf(e zset.Entry) []byte { return e.Member[labelSize:] }
+
+func rankOf(e zset.Entry) Rank {
+	return Rank{e.Score, e.Deliveries, binary.BigEndian.Uint32(e.Member[16:])}
+}
 
 // put adds an element. element may belong to an entry that is still in the set.
-func (v *rankedList) put(rank float64, turn int64, deliveries uint32, element []byte) {
-	member := binary.BigEndian.AppendUint64(v.scratch[:0], math.Float64bits(rank))
+func (v *rankedList) put(rank Rank, turn int64, element []byte) {
+	member := binary.BigEndian.AppendUint64(v.scratch[:0], math.Float64bits(rank.Value))
 	member = binary.BigEndian.AppendUint64(member, uint64(turn)^1<<63)
-	member = append(member, element...)
-	v.entries.Put(zset.Entry{Member: member, Score: rank, Deliveries: deliveries})
+	member = append(binary.BigEndian.AppendUint32(member, rank.Hint), element...)
+	v.entries.Put(zset.Entry{Member: member, Score: rank.Value, Deliveries: rank.Deliveries})
 	v.firstTurn, v.lastTurn = min(v.firstTurn, turn), max(v.lastTurn, turn)
 	v.keep(member)
 }
@@ -54,7 +58,7 @@ func (v *rankedList) keep(buffer []byte) {
 func rankList(plain sequence, tuning *zset.Tuning) *rankedList {
 	v := &rankedList{entries: zset.New(tuning)}
 	for i, element := range plain.elements(0, plain.len(), true) {
-		v.put(0, int64(plain.len()-1-i), 0, []byte(element))
+		v.put(Rank{}, int64(plain.len()-1-i), []byte(element))
 	}
 	return v
 }
@@ -121,7 +125,7 @@ func (v *rankedList) push(end End, element []byte, _ int64) {
 	if end == Back {
 		step = -1
 	}
-	v.put(neighbour.Score, turnOf(neighbour)+step, 0, element)
+	v.put(Rank{Value: neighbour.Score}, turnOf(neighbour)+step, element)
 }
 
 func (v *rankedList) drop(end End) {
@@ -132,7 +136,7 @@ func (v *rankedList) drop(end End) {
 func (v *rankedList) set(i int, element []byte) {
 	e := v.entry(i)
 	v.entries.Remove(e.Member)
-	v.put(e.Score, turnOf(e), 0, element)
+	v.put(Rank{Value: e.Score}, turnOf(e), element)
 }
 
 func (v *rankedList) insert(i int, element []byte, now int64) {
@@ -155,9 +159,9 @@ func (v *rankedList) insert(i int, element []byte, now int64) {
 		v.entries.Remove(e.Member)
 	}
 	for _, e := range inTheWay {
-		v.put(rank, turnOf(e)+1, e.Deliveries, elementOf(e))
+		v.put(rankOf(e), turnOf(e)+1, elementOf(e))
 	}
-	v.put(rank, turn, 0, element)
+	v.put(Rank{Value: rank}, turn, element)
 }
 
 func (v *rankedList) sift(end End, depth int, unwanted string) {
@@ -186,6 +190,9 @@ type Rank struct {
 	// Value orders the list: the lowest is at the back. It is not negative.
 	Value      float64
 	Deliveries uint32
+	// Hint is whatever would spare the caller work when the element leaves. It is
+	// not stored, and so may come back as 0.
+	Hint uint32
 }
 
 // PushRanked adds element by its rank. Among equals it stands nearest to end.
@@ -195,14 +202,14 @@ func (l *List) PushRanked(end End, element []byte, rank Rank) {
 	if end == Back {
 		turn = v.firstTurn - 1
 	}
-	l.putRanked(effect{op: opListRank, n: turn, m: int64(rank.Deliveries), score: rank.Value, a: element})
+	l.putRanked(rank, turn, element)
 }
 
-func (l *List) putRanked(f effect) {
+func (l *List) putRanked(rank Rank, turn int64, element []byte) {
 	v := l.openRanked()
 	before := v.bytes()
-	v.put(f.score, f.n, uint32(f.m), f.a)
-	l.emit(f, int(v.bytes()-before))
+	v.put(rank, turn, element)
+	l.emit(effect{op: opListRank, n: turn, m: int64(rank.Deliveries), score: rank.Value, a: element}, int(v.bytes()-before))
 	l.flow(KindList, 1, 0)
 }
 
@@ -227,8 +234,7 @@ func (l *List) BackRank() (Rank, bool) {
 	if !ok {
 		return Rank{}, false
 	}
-	e := v.end(Back)
-	return Rank{e.Score, e.Deliveries}, true
+	return rankOf(v.end(Back)), true
 }
 
 // CountBelow counts the elements of a ranked list with a rank under value.

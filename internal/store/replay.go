@@ -205,7 +205,7 @@ func (l *List) replay(f *effect) bool {
 	case f.op == opListPushBack:
 		l.Push(Back, f.a)
 	case f.op == opListRank:
-		l.putRanked(*f)
+		l.putRanked(Rank{Value: f.score, Deliveries: uint32(f.m)}, f.n, f.a)
 	case f.op == opListDropFront && within:
 		l.Drop(Front, n)
 	case f.op == opListDropBack && within:

@@ -75,7 +75,7 @@ func mutateValue(r *rand.Rand, db DB, key, word []byte, end End) {
 	default:
 		l := must(db.List(key))
 		if r.IntN(5) == 0 {
-			l.PushRanked(end, word, Rank{float64(r.IntN(3)), r.Uint32N(3)})
+			l.PushRanked(end, word, Rank{Value: float64(r.IntN(3)), Deliveries: r.Uint32N(3)})
 			return
 		}
 		mutateList(r, &l, elementsOf(&l), word, end)
