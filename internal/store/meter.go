@@ -10,6 +10,8 @@ const (
 	rateWindow = 10
 	// metersPerShard bounds the memory that meters take, at about 16,000 queues.
 	metersPerShard = 256
+	// missesPerTry keeps a stream of one-off keys from turning the meters over.
+	missesPerTry = 8
 	// meterLife is how many seconds a meter outlives its queue's last traffic.
 	meterLife = 300
 )
@@ -21,6 +23,8 @@ type meters struct {
 	mu    sync.Mutex
 	byKey [Databases]map[string]*meter
 	count int
+	// misses counts the calls for a key that there was no room for.
+	misses uint8
 }
 
 type meter struct {
@@ -59,8 +63,8 @@ func (ms *meters) add(db int, key []byte, kind Kind, now int64, in, out int) {
 	m.total += uint64(in + out)
 }
 
-// of returns key's meter. When there is no room for a new one it takes that of
-// a key that has hardly been used, or gives nil.
+// of returns key's meter. When there is no room for a new one it gives nil, or
+// now and then takes that of a key that has hardly been used.
 func (ms *meters) of(db int, key []byte, now int64) *meter {
 	if m := ms.byKey[db][string(key)]; m != nil {
 		m.dormant = false
@@ -69,7 +73,10 @@ func (ms *meters) of(db int, key []byte, now int64) *meter {
 	var m *meter
 	if ms.count < metersPerShard {
 		m = new(meter)
-	} else if m = ms.takeQuiet(db); m == nil {
+	} else if ms.misses++; ms.misses%missesPerTry == 0 {
+		m = ms.takeQuiet(db)
+	}
+	if m == nil {
 		return nil
 	}
 	if ms.byKey[db] == nil {
