@@ -1,6 +1,7 @@
 package celery
 
 import (
+	"cmp"
 	"math"
 	"strconv"
 	"strings"
@@ -44,23 +45,24 @@ func open(value string) (e envelope) {
 	if len(value) < 2 || value[0] != '{' || value[len(value)-1] != '}' {
 		return e
 	}
-	var hasBody bool
-	var headers, properties gjson.Result
-	gjson.Parse(value).ForEach(func(key, field gjson.Result) bool {
-		switch key.Str {
+	var hasBody, hasHeaders, asReply, hasReplyTo bool
+	var correlationID string
+	s := scanner{text: value}
+	for key := range s.members() {
+		switch key {
 		case "body":
-			hasBody = field.Type == gjson.String
+			hasBody = s.peek() == '"'
 		case "headers":
-			headers = field
+			hasHeaders = s.peek() == '{'
+			asReply = e.readHeaders(&s)
 		case "properties":
-			properties = field
+			correlationID, hasReplyTo = e.readProperties(&s)
 		}
-		return true
-	})
-	if !hasBody || !headers.IsObject() || !properties.IsObject() {
-		return e
 	}
-	asReply, hasReplyTo := e.readHeaders(headers), e.readProperties(properties)
+	if s.broken || s.at < len(value) || !hasBody || !hasHeaders {
+		return envelope{}
+	}
+	e.id = cmp.Or(e.id, correlationID)
 	switch {
 	case e.tag == "" || len(e.tag) > longestName || len(e.id) > longestName:
 		return envelope{}
@@ -91,52 +93,53 @@ func taskTag(value string, tagAt uint32) (tag string, ok bool) {
 
 // readHeaders reports whether they are those of a control reply. A ticket alone
 // could be any application's.
-func (e *envelope) readHeaders(headers gjson.Result) (asReply bool) {
+func (e *envelope) readHeaders(s *scanner) (asReply bool) {
 	var hasTicket, hasClock bool
-	headers.ForEach(func(key, field gjson.Result) bool {
-		switch key.Str {
+	for key := range s.members() {
+		switch key {
 		case "task":
-			e.name = field.Str
+			e.name = s.string()
 		case "id":
-			e.id = field.Str
+			e.id = s.string()
 		case "ticket":
-			hasTicket = field.Type == gjson.String
+			hasTicket = s.peek() == '"'
 		case "clock":
-			hasClock = field.Type == gjson.Number
+			hasClock = s.value().Type == gjson.Number
 		case "eta":
 			// Without a zone it is in the worker's, which only the worker knows.
-			e.eta = parseTime(field.Str, zonedLayouts)
+			e.eta = parseTime(s.string(), zonedLayouts)
 		case "process_by":
-			e.processBy = parseDeadline(field)
+			e.processBy = parseDeadline(s.value())
 		}
-		return true
-	})
+	}
 	return hasTicket && hasClock
 }
 
-func (e *envelope) readProperties(properties gjson.Result) (hasReplyTo bool) {
-	properties.ForEach(func(key, field gjson.Result) bool {
-		switch key.Str {
+func (e *envelope) readProperties(s *scanner) (correlationID string, hasReplyTo bool) {
+	for key := range s.members() {
+		switch key {
 		case "delivery_tag":
-			if e.tag, e.tagAt = field.Str, 0; field.Type == gjson.String && field.Raw[1:] == field.Str+`"` {
-				e.tagAt = uint32(field.Index + 1)
+			start := s.at
+			if e.tag, e.tagAt = s.string(), 0; s.at-start == len(e.tag)+len(`""`) && strings.HasPrefix(s.text[start+1:], e.tag) {
+				e.tagAt = uint32(start + 1)
 			}
 		case "correlation_id":
-			if e.id == "" {
-				e.id = field.Str
-			}
+			correlationID = s.string()
 		case "reply_to":
-			hasReplyTo = field.Type == gjson.String
+			hasReplyTo = s.peek() == '"'
 		case "priority":
-			if p := field.Float(); p > 0 {
+			if p := s.value().Float(); p > 0 {
 				e.priority = int(min(p, priorities-1))
 			}
 		case "delivery_info":
-			e.routingKey = field.Get("routing_key").Str
+			for key := range s.members() {
+				if key == "routing_key" {
+					e.routingKey = s.string()
+				}
+			}
 		}
-		return true
-	})
-	return hasReplyTo
+	}
+	return correlationID, hasReplyTo
 }
 
 var (

@@ -23,8 +23,13 @@ func TestOpen(t *testing.T) {
 			`{"body": "", "headers": {"ticket": "x", "clock": 7}, "properties": {"priority": -3, "delivery_tag": "t"}}`,
 			envelope{kind: controlReply, tag: "t"},
 		},
-		"no tag":    {`{"body": "", "headers": {"task": "a"}, "properties": {}}`, envelope{}},
-		"truncated": {sent[:len(sent)-30], envelope{}},
+		"Python's floats": {
+			`{"body": "", "headers": {"task": "a", "x": NaN, "y": [-Infinity]}, "properties": {"delivery_tag": "t"}}`,
+			envelope{kind: taskMessage, tag: "t", name: "a"},
+		},
+		"two values": {sent + sent, envelope{}},
+		"no tag":     {`{"body": "", "headers": {"task": "a"}, "properties": {}}`, envelope{}},
+		"truncated":  {sent[:len(sent)-30], envelope{}},
 	} {
 		if c.want.tag != "" {
 			c.want.tagAt = uint32(strings.LastIndex(c.value, c.want.tag+`"`))
