@@ -182,6 +182,8 @@ func (m *mode) check(db store.DB, _ []byte, agenda *store.Agenda, id []byte) {
 	case recorded && (!settings.Celery || !stillRecorded(db, place, tag)):
 		m.end(db, agenda, tag) // the workers' own bookkeeping has it, or has dropped it
 		return
+	case known && o.connected() && !recorded: // after a restart, only this alarm would put it back
+		again = after(db, max(settings.CeleryGrace, blockedRetry))
 	case known && o.connected(), recorded && !known:
 		again = after(db, checkInterval)
 	case recorded:

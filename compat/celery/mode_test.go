@@ -241,3 +241,27 @@ func TestAnyMixOfCommandsReplays(t *testing.T) {
 	}
 	clients.Wait()
 }
+
+// No connection is there to close after a restart, so the alarm has to be near.
+func TestUnrecordedDeliveryIsCheckedAtEveryGrace(t *testing.T) {
+	b := startBroker(t)
+	c, grace := b.dial(), config.Default().CeleryGrace
+	c.do("LPUSH", "celery", taskDue("a", "a", time.Now().Add(-time.Hour)))
+	c.do("BRPOP", "celery", 0)
+	untilCheck := func() time.Duration {
+		tx := b.data.NewTx()
+		tx.LockWhenFree(store.AllKeys)
+		defer tx.Unlock()
+		agenda := tx.DB(0).Agenda(store.Deliveries, deliveriesKey)
+		at, _ := agenda.Time([]byte("ma"))
+		return time.UnixMilli(at).Sub(b.now())
+	}
+	b.ahead.Add(int64(grace))
+	c.do("SET", "rouses the sweeper", "", "PX", 1)
+	for deadline := time.Now().Add(time.Minute); untilCheck() <= 0 && time.Now().Before(deadline); {
+		time.Sleep(5 * time.Millisecond)
+	}
+	if got := untilCheck(); got <= 0 || got > grace {
+		t.Fatalf("the next check is in %v, want within %v", got, grace)
+	}
+}
