@@ -4,6 +4,7 @@ import (
 	"iter"
 
 	"skipq/internal/store/dict"
+	"skipq/internal/store/zset"
 )
 
 // fieldOverhead approximates what a hash's field or a set's member costs
@@ -21,6 +22,15 @@ func (v *mapValue[V]) bytes() int64 { return v.size }
 
 func (v *mapValue[V]) copy() mapValue[V] {
 	return mapValue[V]{fields: *v.fields.Clone(), size: v.size}
+}
+
+// fieldTable is a hash of either form: a hashValue, or in one annex a packedHash.
+type fieldTable interface {
+	value
+	get(field []byte) (string, bool)
+	put(field, data []byte) (existed bool)
+	remove(field []byte) (existed bool)
+	all() iter.Seq2[string, string]
 }
 
 type hashValue struct{ mapValue[string] }
@@ -43,6 +53,25 @@ func (v *hashValue) effects(yield func(effect) error) error {
 	return nil
 }
 
+func (v *hashValue) get(field []byte) (string, bool) { return v.fields.Get(field) }
+func (v *hashValue) all() iter.Seq2[string, string]  { return v.fields.All() }
+
+func (v *hashValue) put(field, data []byte) (existed bool) {
+	old, existed := v.fields.Put(field, string(data))
+	if v.size += int64(len(data) - len(old)); !existed {
+		v.size += int64(len(field) + fieldOverhead)
+	}
+	return existed
+}
+
+func (v *hashValue) remove(field []byte) (existed bool) {
+	old, existed := v.fields.Delete(field)
+	if existed {
+		v.size -= int64(len(field) + len(old) + fieldOverhead)
+	}
+	return existed
+}
+
 // Hash is a handle on a key that holds a hash or nothing.
 type Hash struct{ slot }
 
@@ -52,54 +81,56 @@ func (db DB) Hash(key []byte) (Hash, error) {
 	return Hash{s}, err
 }
 
-func (h *Hash) read() *dict.Map[string] {
-	if v, ok := h.value().(*hashValue); ok {
-		return &v.fields
+func (h *Hash) read() fieldTable {
+	if v, ok := h.value().(fieldTable); ok {
+		return v
 	}
-	return &noHash.fields
+	return &noHash
 }
 
+// dict is for what only commands ask, which never reach an annex.
+func (h *Hash) dict() *dict.Map[string] { return &h.read().(*hashValue).fields }
+
 // Get returns the value of field.
-func (h *Hash) Get(field []byte) (string, bool) { return h.read().Get(field) }
+func (h *Hash) Get(field []byte) (string, bool) { return h.read().get(field) }
 
 // All yields every field with its value. The hash must not change meanwhile.
-func (h *Hash) All() iter.Seq2[string, string] { return h.read().All() }
+func (h *Hash) All() iter.Seq2[string, string] { return h.read().all() }
 
 // Scan is DB.Scan for fields.
 func (h *Hash) Scan(cursor uint64, count int, yield func(field, value string)) uint64 {
-	return h.read().Scan(cursor, count, yield)
+	return h.dict().Scan(cursor, count, yield)
 }
 
 // Random returns any field of a hash that is not empty.
-func (h *Hash) Random() (field, value string) { return h.read().Random() }
+func (h *Hash) Random() (field, value string) { return h.dict().Random() }
 
 // Set gives field a value, and reports whether the field is new.
 func (h *Hash) Set(field, data []byte) bool {
-	if h.prepare() == nil {
+	switch {
+	case h.prepare() != nil:
+	case h.index == Held.recordTable(h.index%Databases):
+		h.link(packedHash{zset.New(&h.tx.store.tuning)})
+	default:
 		h.link(&hashValue{})
 	}
-	v := h.entry.value.(*hashValue)
-	old, existed := v.fields.Put(field, string(data))
-	grown := len(data) - len(old)
-	if !existed {
-		grown += len(field) + fieldOverhead
-	}
-	v.size += int64(grown)
-	h.emit(effect{op: opHashSet, a: field, b: data}, grown)
+	v := h.read()
+	before := v.bytes()
+	existed := v.put(field, data)
+	h.emit(effect{op: opHashSet, a: field, b: data}, int(v.bytes()-before))
 	return !existed
 }
 
 // Delete removes field, and reports whether it was there.
 func (h *Hash) Delete(field []byte) bool {
-	v, ok := h.prepare().(*hashValue)
+	v, ok := h.prepare().(fieldTable)
 	if !ok {
 		return false
 	}
-	old, existed := v.fields.Delete(field)
+	before := v.bytes()
+	existed := v.remove(field)
 	if existed {
-		freed := len(field) + len(old) + fieldOverhead
-		v.size -= int64(freed)
-		h.emitRemoval(effect{op: opHashDelete, a: field}, freed)
+		h.emitRemoval(effect{op: opHashDelete, a: field}, int(before-v.bytes()))
 	}
 	return existed
 }

@@ -1,0 +1,37 @@
+package store
+
+import (
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"skipq/internal/store/zset"
+)
+
+// It grows out of the sorted set's small form, and shrinks back into it.
+func TestPackedHashIsAMap(t *testing.T) {
+	r, hash, want := rand.New(rand.NewPCG(1, 0)), packedHash{zset.New(&zset.Tuning{})}, map[string]string{}
+	for step := range 12000 {
+		field := strings.Repeat("f", r.IntN(2)*200) + fmt.Sprint(r.IntN(300))
+		old, had := want[field]
+		if got, ok := hash.get([]byte(field)); ok != had || got != old {
+			t.Fatalf("step %d: %s is %q, %v, want %q, %v", step, field, got, ok, old, had)
+		}
+		var existed bool
+		if step < 6000 && r.IntN(4) > 0 {
+			want[field] = strings.Repeat(fmt.Sprint(step), r.IntN(100))
+			existed = hash.put([]byte(field), []byte(want[field]))
+		} else {
+			delete(want, field)
+			existed = hash.remove([]byte(field))
+		}
+		if existed != had || hash.len() != len(want) {
+			t.Fatalf("step %d: existed is %v with %d left, want %v with %d", step, existed, hash.len(), had, len(want))
+		}
+		if step%1000 == 0 && !maps.Equal(maps.Collect(hash.all()), want) {
+			t.Fatalf("step %d: the fields differ", step)
+		}
+	}
+}
