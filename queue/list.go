@@ -30,6 +30,7 @@ package queue
 
 import (
 	"cmp"
+	"reflect"
 	"sync"
 	"sync/atomic"
 )
@@ -69,6 +70,7 @@ type list[P cmp.Ordered, V any] struct {
 	upcoming  *upcoming[V]
 	promotion float64
 	longFan   int
+	plain     bool
 	spare     chan run[P, V]
 	// height is that of the tallest node so far, the head aside.
 	height atomic.Int32
@@ -89,7 +91,8 @@ type list[P cmp.Ordered, V any] struct {
 
 func (l *list[P, V]) init(o *Options[P, V]) {
 	l.head = newNode[P, V](levels)
-	l.head.run = newRun[P, V]()
+	l.plain = pointerFree(reflect.TypeFor[Entry[P, V]]())
+	l.head.run = newRun[P, V](l.plain)
 	l.tieOf, l.promotion = o.Tie, cmp.Or(o.Promotion, defaultPromotion)
 	if o.Upcoming != nil {
 		l.upcoming = &upcoming[V]{hook: o.Upcoming}

@@ -27,6 +27,16 @@ func (l *link[P, V]) fetchRun() {
 	runtime.KeepAlive(fetch(l.node, 1) + fetch(l.cells, unsafe.Offsetof(l.cells.values)))
 }
 
+// fetchAll fetches a run that is about to be popped, up to the size that is
+// usual for values of a word or two.
+func (r *run[P, V]) fetchAll() {
+	discard := fetch(r.cells, min(unsafe.Sizeof(*r.cells), 32*cacheLine))
+	if r.seqs != nil {
+		discard += fetch(r.seqs, unsafe.Sizeof(*r.seqs))
+	}
+	runtime.KeepAlive(discard)
+}
+
 // fetchLinks fetches the start of a fan together with its length.
 func fetchLinks[P cmp.Ordered, V any](f *fan[P, V]) {
 	runtime.KeepAlive(fetch(f, unsafe.Sizeof(fanWithRoom[P, V, [minFanRoom]link[P, V]]{})))

@@ -54,7 +54,7 @@ func (l *list[P, V]) split(n *node[P, V], pos int) *node[P, V] {
 	select {
 	case m.run = <-l.spare:
 	default:
-		m.run = newRun[P, V]()
+		m.run = newRun[P, V](l.plain)
 	}
 	n.moveTail(cut, &m.run)
 	m.mu.Lock()
@@ -100,6 +100,7 @@ func (l *list[P, V]) absorb(n, m *node[P, V]) {
 	if n.len() == 0 {
 		n.run, m.run = m.run, n.run
 		n.announced = m.announced
+		n.fetchAll()
 	} else if m.len() > 0 {
 		m.moveTail(int(m.lo), &n.run)
 		n.announced = n.announced && m.announced
@@ -120,7 +121,7 @@ func (l *list[P, V]) absorb(n, m *node[P, V]) {
 	l.towers.Unlock()
 
 	select {
-	case l.spare <- run[P, V]{cells: m.cells, seqs: m.seqs}:
+	case l.spare <- run[P, V]{cells: m.cells, seqs: m.seqs, plain: m.plain}:
 	default:
 	}
 	m.run = run[P, V]{}

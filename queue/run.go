@@ -3,6 +3,7 @@ package queue
 import (
 	"bytes"
 	"cmp"
+	"reflect"
 )
 
 // runCap is the number of entries that fit in a node.
@@ -24,15 +25,18 @@ type run[P cmp.Ordered, V any] struct {
 	*cells[P, V]
 	// seqs is indexed like values. It is nil until a Seq other than zero arrives.
 	seqs   *[runCap]uint64
-	lo, hi int32
+	lo, hi int16
+	// plain says that entries hold no pointers, and so need not be cleared. Pops
+	// then only read the cells, which can stay in every processor's cache.
+	plain bool
 }
 
-func newRun[P cmp.Ordered, V any]() run[P, V] {
+func newRun[P cmp.Ordered, V any](plain bool) run[P, V] {
 	c := new(cells[P, V])
 	for i := range c.slots {
 		c.slots[i] = uint8(i)
 	}
-	return run[P, V]{cells: c}
+	return run[P, V]{cells: c, plain: plain}
 }
 
 func (r *run[P, V]) len() int { return int(r.hi - r.lo) }
@@ -144,8 +148,9 @@ func (r *run[P, V]) delete(pos int) {
 	c, lo, hi := r.cells, int(r.lo), int(r.hi)
 	slot, freed := c.slots[pos], lo
 	switch {
-	case pos == lo:
+	case pos == lo && r.plain && hi-lo > 1:
 		r.lo++
+		return
 	case pos-lo < hi-pos:
 		copy(c.priorities[lo+1:], c.priorities[lo:pos])
 		copy(c.slots[lo+1:], c.slots[lo:pos])
@@ -183,7 +188,7 @@ func (r *run[P, V]) moveTail(pos int, dst *run[P, V]) {
 			dst.seqs[toSlot] = 0
 		}
 	}
-	r.hi, dst.hi = int32(pos), int32(to)
+	r.hi, dst.hi = int16(pos), int16(to)
 }
 
 // rewind moves the entries so that they start at position zero.
@@ -194,4 +199,20 @@ func (r *run[P, V]) rewind() {
 		r.slots[i], r.slots[from] = r.slots[from], r.slots[i]
 	}
 	r.lo, r.hi = 0, r.hi-r.lo
+}
+
+// pointerFree reports whether values of type t keep no memory alive.
+func pointerFree(t reflect.Type) bool {
+	switch t.Kind() {
+	case reflect.Array:
+		return pointerFree(t.Elem())
+	case reflect.Struct:
+		for field := range t.Fields() {
+			if !pointerFree(field.Type) {
+				return false
+			}
+		}
+		return true
+	}
+	return t.Kind() <= reflect.Complex128 // the booleans and the numbers
 }
