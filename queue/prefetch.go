@@ -42,11 +42,14 @@ func fetchLinks[P cmp.Ordered, V any](f *fan[P, V]) {
 	runtime.KeepAlive(fetch(f, unsafe.Sizeof(fanWithRoom[P, V, [minFanRoom]link[P, V]]{})))
 }
 
+// coldHeight is that of a list with some hundreds of nodes. A lower one stays in the cache.
+const coldHeight = 3
+
 // Prefetch brings the place of a priority into the processor's cache, and
 // changes nothing. It lets a caller that must read other cold memory before it
 // pushes wait for both at once.
 func (q *Queue[P, V]) Prefetch(priority P) {
-	if priority < q.list.tail.Load().fence.Priority {
+	if q.list.height.Load() >= coldHeight && priority < q.list.tail.Load().fence.Priority {
 		q.list.search(&Key[P]{Priority: priority}, atOrBelow)
 	}
 }
