@@ -111,6 +111,8 @@ func sortedPut(e zset.Entry) effect {
 	return effect{op: opSortedPutFull, n: int64(e.Arrival), m: int64(e.Deliveries), score: e.Score, a: e.Member}
 }
 
+func (f *effect) putsMember() bool { return f.op == opSortedPut || f.op == opSortedPutFull }
+
 // keptBufferSize is the most that a reused buffer keeps between uses.
 const keptBufferSize = 128 << 10
 

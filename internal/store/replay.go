@@ -38,6 +38,7 @@ func (s *Store) Apply(record []byte) error {
 
 	var subject slot
 	var f effect
+	expected := 0
 	for d := (decoder{rest: record}); d.next(&f); {
 		switch f.op {
 		case opKey:
@@ -54,6 +55,9 @@ func (s *Store) Apply(record []byte) error {
 		case opPolicyDelete:
 			tx.DB(int(f.n)).DeletePolicy(string(f.a))
 		default:
+			if expected--; expected < 0 && f.putsMember() {
+				expected = subject.expectMembers(d)
+			}
 			if !subject.Exists() {
 				subject.load() // a move or a copy may have made the key since
 			}
@@ -63,6 +67,22 @@ func (s *Store) Apply(record []byte) error {
 		}
 	}
 	return nil
+}
+
+// expectMembers looks at the effects that come next, as in a snapshot, and warns
+// the slot's sorted set of those that put members. It returns how many they are.
+func (s *slot) expectMembers(ahead decoder) (n int) {
+	v, ok := s.value().(sortedValue)
+	if !ok || !v.members.Concurrent() || len(ahead.rest) == 0 {
+		return 0
+	}
+	var members [32][]byte
+	var f effect
+	for ; n < len(members) && ahead.next(&f) && f.putsMember(); n++ {
+		members[n] = f.a
+	}
+	v.members.Expect(members[:n])
+	return n
 }
 
 // Reset empties the store without logging it, ready for a snapshot's records.

@@ -30,6 +30,22 @@ func (l *large) fetch(refs []ref) {
 	runtime.KeepAlive(touch(records[:len(refs)]) + touch(slots[:len(refs)]))
 }
 
+// Expect brings into the cache the places in the index of members that are about
+// to be put, so that their misses overlap. It changes nothing.
+func (s *Set) Expect(members [][]byte) {
+	if s.large == nil {
+		return
+	}
+	var slots [fetchBatch]*ref
+	members = members[:min(len(members), fetchBatch)]
+	for i, member := range members {
+		hash := hashOf(member)
+		g := s.large.stripe(hash).index.segment(hash)
+		slots[i] = &g.slots[g.home(hash)]
+	}
+	runtime.KeepAlive(touch(slots[:len(members)]))
+}
+
 // touch reads words that others may be writing. The values are thrown away.
 //
 //go:norace
