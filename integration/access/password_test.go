@@ -18,19 +18,6 @@ const (
 	noAuth   = "-NOAUTH Authentication required.\r\n"
 )
 
-// startLocked starts a server that has a password. It answers a stranger's PING
-// with NOAUTH even while it loads, so only its log says that it is ready.
-func startLocked(t *testing.T, options harness.Options) *harness.Server {
-	t.Helper()
-	s := harness.Start(t, options)
-	s.AwaitLog(ready)
-	return s
-}
-
-func withPassword(args ...string) harness.Options {
-	return harness.Options{Args: append([]string{"--requirepass", password}, args...)}
-}
-
 func TestAuthAnswersAsRedisDoes(t *testing.T) {
 	t.Parallel()
 	// A line with a leading "2" goes to a second connection, opened at its first use.
@@ -56,7 +43,7 @@ func TestAuthAnswersAsRedisDoes(t *testing.T) {
 		}
 		return replies
 	}
-	got, want := run(startLocked(t, withPassword())), run(harness.Redis(t, "--requirepass", password))
+	got, want := run(harness.Skipq(t, "--requirepass", password)), run(harness.Redis(t, "--requirepass", password))
 	for i, line := range script {
 		want := strings.Replace(want[i], "HELLO AUTH <user>", "HELLO <proto> AUTH <user>", 1) // 7.0's wording
 		if got[i] != want {
@@ -73,7 +60,7 @@ func TestPasswordSources(t *testing.T) {
 		"environment": {Env: []string{"SKIPQ_REQUIREPASS=" + password}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := startLocked(t, options)
+			s := harness.Start(t, options)
 			s.Dial().Expect(noAuth, "PING")
 			for _, protocol := range []int{2, 3} {
 				client := s.Client(func(o *redis.Options) { o.Password, o.Protocol = password, protocol })
@@ -85,7 +72,7 @@ func TestPasswordSources(t *testing.T) {
 
 func TestNoCommandRunsBeforeAuth(t *testing.T) {
 	t.Parallel()
-	s := startLocked(t, withPassword())
+	s := harness.Skipq(t, "--requirepass", password)
 	commands, err := s.Client(func(o *redis.Options) { o.Password = password }).Command(t.Context()).Result()
 	if err != nil || len(commands) < 100 {
 		t.Fatalf("COMMAND lists %d commands: %v", len(commands), err)
@@ -107,7 +94,7 @@ func TestNoCommandRunsBeforeAuth(t *testing.T) {
 
 func TestPasswordIsNeverShown(t *testing.T) {
 	t.Parallel()
-	s := startLocked(t, withPassword("--loglevel", "debug", "--slowlog-log-slower-than", "0"))
+	s := harness.Skipq(t, "--requirepass", password, "--loglevel", "debug", "--slowlog-log-slower-than", "0")
 	monitor, client := s.Dial(), s.Dial()
 	monitor.Expect(ok, "AUTH", password)
 	monitor.Expect(ok, "MONITOR")

@@ -157,6 +157,9 @@ func (s *Server) answers() bool {
 		return false
 	}
 	reply, err := conn.TryReply(5 * time.Second)
+	if s.Kind == KindSkipq && strings.HasPrefix(reply, "-NOAUTH") { // which it says while it loads, too
+		return strings.Contains(s.Log(), "ready to accept connections")
+	}
 	return err == nil && !strings.HasPrefix(reply, "-LOADING")
 }
 
