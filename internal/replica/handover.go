@@ -10,7 +10,8 @@ import (
 )
 
 // handOverGrace is how long a leader's clients get to take their last replies.
-const handOverGrace = 500 * time.Millisecond
+// Those wait for a commit, so it follows what the operator expects of the group.
+func (n *Node) handOverGrace() time.Duration { return n.opts.ElectionTimeout / 2 }
 
 // HandOver passes the lead to another voter, or with 0 to the one that is furthest
 // on, and returns once that one serves. First the commands that have run are
@@ -19,7 +20,7 @@ func (n *Node) HandOver(ctx context.Context, to uint16) error {
 	if !n.Serving() {
 		return ErrNotLeader
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, handOverGrace+5*n.opts.ElectionTimeout, errors.New("no other node has started to serve in time"))
+	ctx, cancel := context.WithTimeoutCause(ctx, n.handOverGrace()+5*n.opts.ElectionTimeout, errors.New("no other node has started to serve in time"))
 	defer cancel()
 	result := make(chan error, 1)
 	n.chores.put(func(m *machine) error { return m.handOver(to, result) })
@@ -50,7 +51,7 @@ func (n *Node) Retire(ctx context.Context) error {
 		return nil
 	}
 	// The whole group may be stopping, so this does not wait as long as an operator would.
-	ctx, cancel := context.WithTimeout(ctx, handOverGrace+n.opts.ElectionTimeout)
+	ctx, cancel := context.WithTimeout(ctx, n.handOverGrace()+n.opts.ElectionTimeout)
 	defer cancel()
 	return n.HandOver(ctx, 0)
 }
@@ -71,7 +72,7 @@ func (m *machine) handOver(to uint16, result chan<- error) error {
 		return nil
 	}
 	m.opts.Log.Info().Uint16("to", heir.ID()).Msg("handing over")
-	if err := m.quiesce(handOverGrace); err != nil {
+	if err := m.quiesce(m.handOverGrace()); err != nil {
 		return err
 	}
 	if t.commit() == nil {
