@@ -33,9 +33,6 @@ func (c *call) runScript(s *script.Script, keys, args [][]byte) error {
 			return errOOM
 		}
 	}
-	if threshold := e.settings.Get().BusyReplyThreshold; threshold > 0 {
-		session.tx.BusyAfter(threshold)
-	}
 
 	h := &e.scriptHost
 	h.call = call{engine: e, session: session, reply: &h.reply, origin: fromScript}
@@ -52,6 +49,14 @@ func (c *call) runScript(s *script.Script, keys, args [][]byte) error {
 		return replyError(result[1 : len(result)-len("\r\n")])
 	}
 	return asReply(err)
+}
+
+// Begin starts the time after which others are told BUSY. Any sooner, and SCRIPT
+// KILL could answer them NOTBUSY.
+func (h *scriptHost) Begin() {
+	if threshold := h.call.engine.settings.Get().BusyReplyThreshold; threshold > 0 {
+		h.call.session.tx.BusyAfter(threshold)
+	}
 }
 
 // Call runs a command for redis.call or redis.pcall.

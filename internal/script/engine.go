@@ -44,6 +44,8 @@ var DefaultLimits = Limits{String: 128 << 20, Memory: 512 << 20}
 
 // A Host is the server, as a run sees it.
 type Host interface {
+	// Begin is called as a run starts, once Kill can end it.
+	Begin()
 	// Call runs a command and returns its reply in RESP2 or RESP3. It must not
 	// keep args, and the reply need only last until the next Call.
 	Call(args [][]byte, protocol int) []byte
@@ -161,6 +163,7 @@ func (e *Engine) Cached() (scripts, bytes int) {
 func (e *Engine) Run(s *Script, keys, args [][]byte, host Host, out *resp.Writer) error {
 	e.enter(reading)
 	defer e.enter(idle)
+	host.Begin()
 	e.run.begin(host, out)
 	e.vm.SetGlobal("KEYS", e.list(keys))
 	e.vm.SetGlobal("ARGV", e.list(args))

@@ -25,6 +25,8 @@ func (h *host) Call(args [][]byte, protocol int) []byte {
 	return []byte(h.answer(args, protocol))
 }
 
+func (h *host) Begin() {}
+
 func (h *host) Knows([][]byte) bool { return h.answer != nil }
 
 func (h *host) Log(level int, message string) {
