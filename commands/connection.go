@@ -93,19 +93,15 @@ func hello(c *call) error {
 	s.name = name
 	s.setProtocol(protocol)
 
-	field := func(name, value string) {
-		c.reply.BulkString(name)
-		c.reply.BulkString(value)
-	}
 	c.reply.Map(7)
-	field("server", "redis")
-	field("version", redisVersion)
+	c.textField("server", "redis")
+	c.textField("version", redisVersion)
 	c.reply.BulkString("proto")
 	c.reply.Int(int64(protocol))
 	c.reply.BulkString("id")
 	c.reply.Int(s.id)
-	field("mode", "standalone")
-	field("role", c.engine.roleName())
+	c.textField("mode", "standalone")
+	c.textField("role", c.engine.roleName())
 	c.reply.BulkString("modules")
 	return c.emptyArray()
 }
