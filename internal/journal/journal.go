@@ -109,6 +109,7 @@ type Journal struct {
 	manifest    manifest // the last one known to be durable
 	unsettled   bool     // recovery might find a later one
 	lastNumber  uint64   // the highest that any manifest, durable or not, may name
+	unclaimed   *segment // the one that was started for a snapshot that failed
 
 	counters counters
 	stop     context.CancelFunc

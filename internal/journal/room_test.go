@@ -71,3 +71,32 @@ func TestACrashInASnapshotDoesNotRaiseTheRoomThatTheNextNeeds(t *testing.T) {
 	}
 	expectCount(t, killed.PowerLoss(nil), 1)
 }
+
+func TestSnapshotsThatKeepFailingShareOneSegment(t *testing.T) {
+	fs := vfs.NewMem()
+	c := open(t, fs, Options{AppendOnly: true})
+	fs.SetHook(func(op vfs.Op) error {
+		if op.Kind == vfs.OpWrite && strings.HasSuffix(op.Path, tempName(frame.Snapshot)) {
+			return syscall.ENOSPC
+		}
+		return nil
+	})
+	for range 5 {
+		c.commit(t, 1)
+		if c.Snapshot(t.Context(), Hurried) == nil {
+			t.Fatal("a snapshot succeeded without room")
+		}
+	}
+	names, err := fs.List(testDir)
+	must(t, err)
+	if segments := numbered(names, frame.Segment); len(segments) != 2 {
+		t.Errorf("the segments are %v, want the first and one more", segments)
+	}
+	expectCount(t, fs.Kill(), 5)
+
+	fs.SetHook(nil)
+	c.commit(t, 1)
+	must(t, c.Snapshot(t.Context(), Hurried))
+	c.commit(t, 1)
+	expectCount(t, fs.Kill(), 7)
+}

@@ -52,6 +52,8 @@ func (j *Journal) snapshot(ctx context.Context, pace Pace) error {
 	switch {
 	case restarting:
 		s, err = j.restart()
+	case j.appendOnly.Load() && j.mayRetryIn(j.unclaimed):
+		s = j.unclaimed
 	case j.appendOnly.Load():
 		s, err = j.rotate()
 	default:
@@ -64,13 +66,21 @@ func (j *Journal) snapshot(ctx context.Context, pace Pace) error {
 	if restarting {
 		j.finishRestart(s, err)
 	}
-	if err != nil {
+	if j.unclaimed = s; err != nil {
 		return err
 	}
+	j.unclaimed = nil
 	if err := j.dir.sweep(j.manifest); err != nil {
 		j.opts.Log.Warn().Err(err).Msg("cannot remove files that a snapshot has replaced")
 	}
 	return nil
+}
+
+// mayRetryIn reports whether a snapshot can be cut in s, which an earlier attempt
+// started. Otherwise a disk with no room for one would gain a segment at each try.
+func (j *Journal) mayRetryIn(s *segment) bool {
+	return s != nil && s == j.currentSegment() && !j.unsettled &&
+		j.lastNumber == s.header.Number && j.manifest.active == s.header.Number
 }
 
 // makeRoom removes what a crash or a failed snapshot has left behind, which would
