@@ -171,14 +171,12 @@ func (r *replication) Request(kind commands.SnapshotKind, queue bool) commands.S
 func (r *replication) LastSave() time.Time { return time.Unix(r.lastSave.Load(), 0) }
 
 func (r *replication) info(set func(name string, value any)) {
-	status, underWay := r.node.Status(), commands.SnapshotKind(r.underWay.Load())
+	node, underWay := r.node.Status(), commands.SnapshotKind(r.underWay.Load())
 	set("rdb_bgsave_in_progress", underWay == commands.SaveSnapshot)
 	set("rdb_last_save_time", r.lastSave.Load())
-	if set("rdb_last_bgsave_status", "ok"); r.failed.Load() {
-		set("rdb_last_bgsave_status", "err")
-	}
+	set("rdb_last_bgsave_status", status(r.failed.Load()))
 	set("aof_enabled", true)
 	set("aof_rewrite_in_progress", underWay == commands.RewriteSnapshot)
-	set("aof_current_size", status.SnapshotBytes+status.LogBytes)
-	set("aof_base_size", status.SnapshotBytes)
+	set("aof_current_size", node.SnapshotBytes+node.LogBytes)
+	set("aof_base_size", node.SnapshotBytes)
 }
