@@ -265,3 +265,24 @@ func TestUnrecordedDeliveryIsCheckedAtEveryGrace(t *testing.T) {
 		t.Fatalf("the next check is in %v, want within %v", got, grace)
 	}
 }
+
+func TestADeadWorkersTasksReturnInTheirOrder(t *testing.T) {
+	b := startBroker(t)
+	c, worker := b.dial(), b.dial()
+	var tasks []string
+	for i := range 20 {
+		tag := fmt.Sprint("t", i)
+		tasks = append(tasks, taskDue(tag, tag, time.Now().Add(-time.Hour)))
+		c.do("LPUSH", "celery", tasks[i])
+		worker.do("BRPOP", "celery", 0)
+		for _, args := range [][]any{{"MULTI"}, {"ZADD", "unacked_index", 1, tag}, {"HSET", "unacked", tag, "x"}, {"EXEC"}} {
+			worker.do(args...)
+		}
+	}
+	c.expect("OK", "CONFIG", "SET", "celery-grace", 1)
+	_ = worker.Close()
+	c.await("20", "LLEN", "celery")
+	for _, task := range tasks {
+		c.expect(task, "RPOP", "celery")
+	}
+}

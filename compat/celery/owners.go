@@ -1,6 +1,8 @@
 package celery
 
 import (
+	"cmp"
+	"slices"
 	"strings"
 	"sync"
 
@@ -22,6 +24,8 @@ type owner struct {
 	// takenAt and orphanedAt are in Unix milliseconds.
 	takenAt, orphanedAt int64
 	tenure              uint64
+	// serial rises with each delivery.
+	serial uint64
 }
 
 func (o *owner) connected() bool { return o.taker != nil || o.recorder != nil }
@@ -49,6 +53,7 @@ type owners struct {
 	clients map[dialect.Client]*client
 	// indexes are the keys of the sorted sets that consumers record in.
 	indexes map[string]struct{}
+	taken   uint64
 }
 
 func newOwners() owners {
@@ -76,7 +81,8 @@ func (os *owners) take(task taskKey, by dialect.Client, now int64, tenure uint64
 		os.drop(*c.lastTaken)
 	}
 	c.lastTaken, c.owned[task] = &task, struct{}{}
-	os.byTask[task] = &owner{taker: c, takenAt: now, tenure: tenure}
+	os.taken++
+	os.byTask[task] = &owner{taker: c, takenAt: now, tenure: tenure, serial: os.taken}
 	return !c.silent
 }
 
@@ -175,6 +181,7 @@ func (os *owners) orphanedSince(task taskKey, now int64) int64 {
 }
 
 // close forgets a client, and returns the deliveries that it was the last to hold.
+// The newest is first, since each one that is put back goes ahead of the rest.
 func (os *owners) close(id dialect.Client) (orphans []taskKey) {
 	os.mu.Lock()
 	defer os.mu.Unlock()
@@ -195,6 +202,7 @@ func (os *owners) close(id dialect.Client) (orphans []taskKey) {
 			orphans = append(orphans, task)
 		}
 	}
+	slices.SortFunc(orphans, func(a, b taskKey) int { return cmp.Compare(os.byTask[b].serial, os.byTask[a].serial) })
 	return orphans
 }
 
