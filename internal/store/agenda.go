@@ -37,8 +37,8 @@ func timedTopic(index int) (Topic, bool) {
 	return Topic(plane/2 - 1), plane > 0 && plane%2 == 0 && plane <= 2*topics
 }
 
-// Agenda is a handle on one key's records of one topic. Each has an id and a
-// time in Unix milliseconds, at which the topic's Alarm rings for it.
+// Agenda is a handle on one key's records of one topic. Each has an id and,
+// unless it is a Note, a time in Unix milliseconds at which the topic's Alarm rings for it.
 type Agenda struct {
 	records Hash
 	times   SortedSet

@@ -9,7 +9,11 @@ package zset
 // logs as it goes. All of this happens under the record's stripe, so each record
 // of the moment of Freeze reaches the reader exactly once.
 
-import "errors"
+import (
+	"bytes"
+	"errors"
+	"slices"
+)
 
 var errImageSpent = errors.New("zset: the image was read or released already")
 
@@ -54,7 +58,9 @@ func (s *stripe) preserve(a address) {
 // Image is a set as it was at Freeze. Its methods need no lock on the set, and
 // are for one goroutine at a time.
 type Image struct {
-	small small
+	// Of a small set: its own records, which never change, and a copy of its slots.
+	records, slots []byte
+
 	large *large
 	owed  int
 	spent bool
@@ -64,7 +70,7 @@ type Image struct {
 // size. The image before must have been released.
 func (s *Set) Freeze() *Image {
 	if s.large == nil {
-		return &Image{small: s.small.clone()}
+		return &Image{records: s.small.data, slots: bytes.Clone(s.small.slots())}
 	}
 	for i := range s.large.stripes {
 		st := &s.large.stripes[i]
@@ -85,8 +91,8 @@ func (m *Image) Each(yield func(Entry) error) error {
 	if m.large != nil {
 		return m.walk(yield)
 	}
-	for rank := range m.small.len() {
-		if err := yield(m.small.record(rank).entry()); err != nil {
+	for slot := range slices.Chunk(m.slots, slotSize) {
+		if err := yield(recordAt(m.records, slot).entry()); err != nil {
 			return err
 		}
 	}

@@ -103,3 +103,17 @@ func TestAbandonedImageLeavesNoTrace(t *testing.T) {
 		readImage(t, next, want, func() {})
 	}
 }
+
+func TestImageOfASmallSetCopiesNoMember(t *testing.T) {
+	s := New(new(Tuning))
+	s.Put(Entry{Member: make([]byte, smallBytes/2)})
+	kept, _ := s.Get(make([]byte, smallBytes/2))
+	shared := false
+	err := s.Freeze().Each(func(e Entry) error {
+		shared = &e.Member[0] == &kept.Member[0]
+		return nil
+	})
+	if err != nil || !shared {
+		t.Errorf("shared: %v; error %v", shared, err)
+	}
+}

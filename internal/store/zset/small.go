@@ -38,7 +38,9 @@ func (s *small) fits(member []byte) bool {
 
 func (s *small) slots() []byte { return s.data[cap(s.data)-s.len()*slotSize : cap(s.data)] }
 
-func (s *small) record(rank int) record { return s.data[order.Uint32(s.slots()[rank*slotSize:])>>8:] }
+func (s *small) record(rank int) record { return recordAt(s.data, s.slots()[rank*slotSize:]) }
+
+func recordAt(data, slot []byte) record { return data[order.Uint32(slot)>>8:] }
 
 func (s *small) find(member []byte) (rank int, ok bool) { return s.findHashed(member, hashOf(member)) }
 
@@ -107,12 +109,17 @@ func (s *small) remove(rank int) Entry {
 	return e
 }
 
+// live is the total size of the members' records.
+func (s *small) live() (size int) {
+	for rank := range s.len() {
+		size += len(s.record(rank).trim())
+	}
+	return size
+}
+
 // repack moves the live records to a new buffer with room for extra bytes.
 func (s *small) repack(extra int) {
-	live := 0
-	for rank := range s.len() {
-		live += len(s.record(rank).trim())
-	}
+	live := s.live()
 	room := live / 4
 	if live < len(s.data) {
 		room = live + churnRoom
@@ -131,4 +138,4 @@ func (s *small) copy(size int) small {
 	return c
 }
 
-func (s *small) clone() small { return s.copy(len(s.data) + len(s.slots())) }
+func (s *small) clone() small { return s.copy(s.live() + len(s.slots())) }
