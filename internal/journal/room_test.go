@@ -100,3 +100,31 @@ func TestSnapshotsThatKeepFailingShareOneSegment(t *testing.T) {
 	c.commit(t, 1)
 	expectCount(t, fs.Kill(), 7)
 }
+
+func TestASnapshotThatAManifestMayNameIsNotWrittenOver(t *testing.T) {
+	fs := vfs.NewMem()
+	c := open(t, fs, Options{AppendOnly: true})
+	c.commit(t, 1)
+	written, renamed := 0, false
+	fs.SetHook(func(op vfs.Op) error {
+		switch {
+		case op.Kind == vfs.OpCreate && strings.HasSuffix(op.Path, tempName(frame.Snapshot)):
+			written++
+		case op.Kind == vfs.OpRename && strings.Contains(op.Path, manifestName):
+			renamed = written > 0
+		case op.Kind == vfs.OpSyncDir && renamed:
+			return syscall.EIO
+		}
+		return nil
+	})
+	for range 2 {
+		if c.Snapshot(t.Context(), Hurried) == nil {
+			t.Fatal("a snapshot succeeded though its manifest was not synced")
+		}
+	}
+	if written != 1 {
+		t.Errorf("%d snapshots were written, want the first alone", written)
+	}
+	fs.SetHook(nil)
+	expectCount(t, fs.Kill(), 1)
+}

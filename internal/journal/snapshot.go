@@ -39,8 +39,8 @@ func (j *Journal) Snapshot(ctx context.Context, pace Pace) error {
 	return j.snapshot(ctx, pace)
 }
 
-// snapshot first gives the journal a new segment, so that the cut falls inside
-// that one and all before it can go. The caller holds j.maintaining.
+// snapshot is cut in a segment that was started for it, or for a failed attempt
+// just before, so that all earlier segments can go. The caller holds j.maintaining.
 func (j *Journal) snapshot(ctx context.Context, pace Pace) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -79,7 +79,7 @@ func (j *Journal) snapshot(ctx context.Context, pace Pace) error {
 // mayRetryIn reports whether a snapshot can be cut in s, which an earlier attempt
 // started. Otherwise a disk with no room for one would gain a segment at each try.
 func (j *Journal) mayRetryIn(s *segment) bool {
-	return s != nil && s == j.currentSegment() && !j.unsettled &&
+	return s != nil && s == j.currentSegment() && j.Err() == nil && !j.unsettled &&
 		j.lastNumber == s.header.Number && j.manifest.active == s.header.Number
 }
 
