@@ -1,6 +1,7 @@
 package resp
 
 import (
+	"cmp"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -11,7 +12,7 @@ const (
 	loadWindow = 100 * time.Millisecond
 	// saturated is the share of their time above which the loops in use want help.
 	saturated = 0.85
-	// worthwhile is how many times what half of the loops could do they must all do.
+	// worthwhile is how many times what fewer loops could do those in use must do.
 	worthwhile = 1.05
 	// A spread that is undone within trialLength has failed. The next waits for
 	// firstPause, and then four times as long for each further failure.
@@ -26,30 +27,38 @@ const (
 // Busy loops do not show that another would help: if the clients have the other
 // processors, it only takes turns with them, and every turn that it waits for
 // delays all its connections. So spreading is a trial, which stands only while
-// the loops do more than half of them could have done.
+// the loops do more than those before it could have done.
 type governor struct {
 	inUse, most int
 
+	before    int // inUse before the last change, if that was a spread, or else 0
 	spreadAt  time.Time
 	pause     time.Duration
 	notBefore time.Time
 }
 
 // judge ends a window. busy is the mean number of loops that were in a turn, and
-// served the mean number that had a processor or were waiting for a Commit.
+// served a bound on how many of those got anywhere: the processors that the whole
+// process had, plus the loops that were waiting for a Commit.
 func (g *governor) judge(now time.Time, busy, served float64) {
-	switch half := (g.inUse + 1) / 2; {
-	case half < g.inUse && min(busy, served) <= worthwhile*float64(half):
-		g.inUse = half
-		if now.Sub(g.spreadAt) > trialLength {
-			g.pause = 0
-		} else {
-			g.pause = min(max(4*g.pause, firstPause), longestPause)
+	switch fewer := cmp.Or(g.before, (g.inUse+1)/2); {
+	case fewer < g.inUse && min(busy, served) <= worthwhile*float64(fewer):
+		if g.before != 0 {
+			g.endTrial(now)
 		}
-		g.spreadAt, g.notBefore = time.Time{}, now.Add(g.pause)
+		g.inUse, g.before = fewer, 0
 	case g.inUse < g.most && busy > saturated*float64(g.inUse) && !now.Before(g.notBefore):
-		g.inUse, g.spreadAt = min(2*g.inUse, g.most), now
+		g.inUse, g.before, g.spreadAt = min(2*g.inUse, g.most), g.inUse, now
 	}
+}
+
+func (g *governor) endTrial(now time.Time) {
+	if now.Sub(g.spreadAt) > trialLength {
+		g.pause = 0
+	} else {
+		g.pause = min(max(4*g.pause, firstPause), longestPause)
+	}
+	g.notBefore = now.Add(g.pause)
 }
 
 // processorTime is how long the threads of this process have run.

@@ -11,7 +11,7 @@ func TestLoopsInUseFollowTheLoad(t *testing.T) {
 	for i, step := range []struct {
 		load float64
 		want int
-	}{{0.7, 1}, {0.9, 2}, {1.2, 2}, {1.9, 4}, {3.9, 6}, {6, 6}, {3.5, 6}, {3.5, 6}, {2, 3}, {0.5, 2}, {0.5, 1}, {0, 1}, {1, 2}} {
+	}{{0.7, 1}, {0.9, 2}, {1.2, 2}, {1.9, 4}, {3.9, 6}, {6, 6}, {4.5, 6}, {4.5, 6}, {3, 4}, {3, 4}, {0.5, 2}, {0.5, 1}, {0, 1}, {1, 2}} {
 		now = now.Add(loadWindow)
 		if g.judge(now, step.load, step.load); g.inUse != step.want {
 			t.Fatalf("window %d, load %v: %d loops in use, want %d", i, step.load, g.inUse, step.want)
@@ -39,5 +39,49 @@ func TestSpreadingWithoutASpareProcessorIsTriedEverMoreRarely(t *testing.T) {
 	}
 	if got, want := run(3, 1), []int{1}; !slices.Equal(got, want) {
 		t.Fatalf("after a spread that paid, spread in windows %v, want %v", got, want)
+	}
+}
+
+func TestAFailedSpreadIsUndoneExactlyAndRemembered(t *testing.T) {
+	now, g := time.Now(), governor{inUse: 4, most: 6}
+	for i, step := range []struct {
+		busy, served float64
+		want         int
+	}{
+		{4, 4, 6},
+		{6, 4, 4}, // six did no more than four
+		{1, 1, 2}, // a lull does not end the pause
+		{2, 2, 2},
+		{2, 2, 2},
+		{2, 2, 4},
+	} {
+		now = now.Add(loadWindow)
+		if g.judge(now, step.busy, step.served); g.inUse != step.want {
+			t.Fatalf("window %d: %d loops in use, want %d", i, g.inUse, step.want)
+		}
+	}
+}
+
+func TestTimesheetsAddUpOverAWindow(t *testing.T) {
+	start := time.Now()
+	g := &loopGroup{elastic: true, procs: 2, governor: governor{inUse: 1, most: 2}, windowStart: start}
+	g.inUse.Store(1)
+	// Time spent waiting counts as served, so the processor time of the test does not matter.
+	half := timesheet{busy: loadWindow / 2, waiting: loadWindow / 2}
+	for i, step := range []struct {
+		halves  int
+		crowded bool
+	}{{1, false}, {2, true}, {3, true}, {2, false}} {
+		was := g.crowded()
+		for range step.halves {
+			g.account(half, start.Add(loadWindow/2))
+		}
+		if g.crowded() != was {
+			t.Fatalf("window %d was judged before its end", i)
+		}
+		start = start.Add(loadWindow)
+		if g.account(timesheet{}, start); g.crowded() != step.crowded {
+			t.Fatalf("window %d: %d loops in use", i, g.inUse.Load())
+		}
 	}
 }

@@ -1,6 +1,7 @@
 package resp
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 )
@@ -54,5 +55,31 @@ func TestConnectionsMoveBetweenLoops(t *testing.T) {
 		client.send("lit\r\n")
 		client.expect(zeros(size) + "+job\r\n+split\r\n")
 		eventually(t, "it has moved", func() bool { return server.transport.(*socket).loop.Load() == g.loops[inUse-1] })
+	}
+}
+
+// The order of two writes cannot be seen from outside, but that of two drops can.
+func TestAWokenClientsTurnEndsFirst(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "unix")
+	begun, result := f.holdCommits()
+	dropped := make(chan *Conn, 2)
+	f.Dropped = func(c *Conn, _ error) { dropped <- c }
+	first, _ := f.connect()
+	producer, asked := f.connect()
+	consumer, woken := f.connect()
+	consumer.send("park\r\n")
+	receive(t, woken.waiting)
+
+	first.send("write\r\n")
+	receive(t, begun)
+	producer.send("write\r\n")
+	woken.Unpark([]byte("+job\r\n"))
+	result <- nil
+
+	receive(t, begun)
+	result <- errors.New("disk failed")
+	if receive(t, dropped) != woken.Conn || receive(t, dropped) != asked.Conn {
+		t.Error("the producer came before the consumer")
 	}
 }
