@@ -39,6 +39,8 @@ func (s *session) setAuthenticated(authenticated bool) {
 
 // noteListening follows a change to s.subscribed or s.monitoring.
 func (s *session) noteListening() {
+	// A Celery 5.7.0 worker exits if it loses its subscription while its BRPOP seems to stand.
+	s.conn.CloseLast(s.subscribed)
 	if listening := s.subscribed || s.monitoring; listening != s.standing.listening {
 		s.standing.mu.Lock()
 		s.standing.listening = listening

@@ -53,8 +53,9 @@ type Conn struct {
 	ending  atomic.Bool // no more commands will run; what they wrote is still sent
 	closed  atomic.Bool // nothing more will be sent
 
-	dismissed atomic.Bool   // by Disconnect
-	forgotten chan struct{} // made under Server.mu by Disconnect, and closed with the socket
+	closesLast atomic.Bool
+	dismissed  atomic.Bool   // by Shutdown or Disconnect
+	forgotten  chan struct{} // made under Server.mu by either, and closed with the socket
 
 	queryBytes, queryFree, unsent atomic.Int64 // as the owner last published them
 

@@ -10,32 +10,62 @@ import (
 // Shutdown, and then as by [Conn.Close]. It returns nil once their sockets are
 // closed, and so no command of theirs is running. Handlers must not call it.
 func (s *Server) Disconnect(ctx context.Context, keep map[*Conn]bool, grace time.Duration) error {
-	var leaving []*Conn
-	s.mu.Lock()
-	for c := range s.conns {
-		if !keep[c] {
-			if leaving = append(leaving, c); c.forgotten == nil {
-				c.forgotten = make(chan struct{})
-			}
-		}
-	}
-	s.mu.Unlock()
-
+	leaving := s.leaving(keep)
 	if grace > 0 {
-		for _, c := range leaving {
-			c.dismissed.Store(true)
-			c.transport.wake()
-		}
 		graceful, cancel := context.WithTimeout(ctx, grace)
 		defer cancel()
+		s.inOrder(graceful, leaving, (*Conn).dismiss)
 		if awaitForgotten(graceful, leaving) == nil {
 			return nil
 		}
 	}
-	for _, c := range leaving {
-		c.Close()
-	}
+	s.inOrder(ctx, leaving, (*Conn).Close)
 	return awaitForgotten(ctx, leaving)
+}
+
+// CloseLast says whether Shutdown and Disconnect leave c running until the other
+// connections are closed, if that takes only a moment. It is safe on any goroutine.
+func (c *Conn) CloseLast(last bool) { c.closesLast.Store(last) }
+
+// leaving returns the open connections that keep does not name, ready to be awaited.
+func (s *Server) leaving(keep map[*Conn]bool) (conns []*Conn) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for c := range s.conns {
+		if !keep[c] {
+			if conns = append(conns, c); c.forgotten == nil {
+				c.forgotten = make(chan struct{})
+			}
+		}
+	}
+	return conns
+}
+
+// inOrder calls end for every connection, in the order that CloseLast asks for.
+func (s *Server) inOrder(ctx context.Context, conns []*Conn, end func(*Conn)) {
+	var first, last []*Conn
+	for _, c := range conns {
+		if c.closesLast.Load() {
+			last = append(last, c)
+		} else {
+			first = append(first, c)
+			end(c)
+		}
+	}
+	if len(last) == 0 {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.timeouts.headStart)
+	defer cancel()
+	_ = awaitForgotten(ctx, first) // the order is a courtesy
+	for _, c := range last {
+		end(c)
+	}
+}
+
+func (c *Conn) dismiss() {
+	c.dismissed.Store(true)
+	c.transport.wake()
 }
 
 func awaitForgotten(ctx context.Context, conns []*Conn) error {

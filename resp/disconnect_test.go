@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"testing"
+	"time"
 )
 
 func TestDisconnectSendsWhatIsOwed(t *testing.T) {
@@ -47,5 +48,51 @@ func TestDisconnectWaitsForARunningCommand(t *testing.T) {
 			t.Fatal("Disconnect returned before the handler was closed")
 		}
 		client.expectClosed()
+	})
+}
+
+func TestMarkedConnectionsCloseLast(t *testing.T) {
+	for name, end := range map[string]func(*fixture) error{
+		"shutdown": func(f *fixture) error { return f.Shutdown(f.t.Context()) },
+		"graceful": func(f *fixture) error { return f.Disconnect(f.t.Context(), nil, patience) },
+		"abrupt":   func(f *fixture) error { return f.Disconnect(f.t.Context(), nil, 0) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachTransport(t, func(t *testing.T, f *fixture) {
+				subscriber, marked := f.connect()
+				marked.CloseLast(true)
+				idle, _ := f.connect()
+				busy, slow := f.connect()
+				busy.send("slow done\r\n")
+				receive(t, slow.waiting)
+
+				ended := make(chan error, 1)
+				go func() { ended <- end(f) }()
+				idle.expectClosed()
+				subscriber.send("echo still\r\n")
+				subscriber.expect("+still\r\n")
+				close(slow.resume)
+				subscriber.expectClosed()
+				must(t, receive(t, ended))
+			})
+		})
+	}
+}
+
+func TestAStuckConnectionDoesNotKeepThoseThatCloseLast(t *testing.T) {
+	eachTransport(t, func(t *testing.T, f *fixture) {
+		f.timeouts.headStart = time.Millisecond
+		subscriber, marked := f.connect()
+		marked.CloseLast(true)
+		busy, slow := f.connect()
+		busy.send("slow done\r\n")
+		receive(t, slow.waiting)
+
+		ended := make(chan error, 1)
+		go func() { ended <- f.Shutdown(t.Context()) }()
+		subscriber.expectClosed()
+		close(slow.resume)
+		busy.expect("+done\r\n")
+		must(t, receive(t, ended))
 	})
 }

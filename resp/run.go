@@ -27,7 +27,7 @@ func (c *Conn) step(data []byte) (detach bool) {
 	if c.hasMail.Load() {
 		c.takeMail()
 	}
-	if c.server.stopping.Load() || c.dismissed.Load() {
+	if c.dismissed.Load() || c.server.stopping.Load() && !c.closesLast.Load() {
 		c.end()
 	}
 	if c.ending.Load() || c.closed.Load() {

@@ -59,11 +59,15 @@ type timeouts struct {
 	handshake time.Duration // for a TLS handshake
 	flush     time.Duration // for an ending connection to read its last replies
 	linger    time.Duration // for a peer that has been told all to go away
+	headStart time.Duration // for other connections to close before those that close last
 }
 
 var (
-	defaultTimeouts = timeouts{tick: time.Second, handshake: 10 * time.Second, flush: 30 * time.Second, linger: time.Second}
-	noLimits        Limits
+	defaultTimeouts = timeouts{
+		tick: time.Second, handshake: 10 * time.Second, flush: 30 * time.Second,
+		linger: time.Second, headStart: 50 * time.Millisecond,
+	}
+	noLimits Limits
 )
 
 // Serve accepts connections from l, which it closes, until Shutdown.
@@ -161,11 +165,9 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	for l := range s.listeners {
 		_ = l.Close() // Serve closes it too, and may have been first
 	}
-	for c := range s.conns {
-		c.transport.wake()
-	}
 	loops := s.loops
 	s.mu.Unlock()
+	s.inOrder(ctx, s.leaving(nil), (*Conn).dismiss)
 
 	done := make(chan struct{})
 	go func() {
