@@ -59,6 +59,24 @@ events ['task-received', 'task-started', 'task-succeeded']`
 	}
 }
 
+// Without the module, this worker exits at the kill, as it does with Redis.
+func TestTheReconnectExampleKeepsAWorkerAlive(t *testing.T) {
+	t.Parallel()
+	server := harness.Skipq(t)
+	app := harness.NewCelery(t, harness.CeleryOptions{URL: server.URL(), Config: map[string]any{"imports": []string{"celery_reconnect"}}})
+	app.Eval(`record.apply_async(["later"], countdown=3000)`)
+	worker := app.Worker("--without-mingle")
+	worker.AwaitLog("received")
+	conn := server.Dial()
+	worker.Await("the next poll", func() bool { return strings.Contains(conn.Do("INFO", "clients"), "blocked_clients:1") })
+
+	server.Kill()
+	worker.AwaitLog("Connection to broker lost")
+	server.Start()
+	app.Eval(`record.delay("after")`)
+	worker.Await("a task from the restarted broker", func() bool { return app.Count("after") > 0 })
+}
+
 // expectQuiet fails the test if a Python process had trouble with the server,
 // even trouble that it recovered from.
 func expectQuiet(t *testing.T, p *harness.Process) {

@@ -85,10 +85,12 @@ func celeryAcrossLeaders(t *testing.T, python harness.Python) {
 	// that when the visibility timeout has passed. Here that is as it reconnects.
 	broker := map[string]any{"master_name": "skipq", "sentinel_kwargs": login, "socket_timeout": 10, "visibility_timeout": 0.001}
 	results := map[string]any{"master_name": "skipq", "sentinel_kwargs": login}
+	config := map[string]any{"broker_transport_options": broker, "result_backend_transport_options": results}
+	if python == harness.PythonCurrent {
+		config["imports"] = []string{"celery_reconnect"} // docs/celery.md says why
+	}
 	app := harness.NewCelery(t, harness.CeleryOptions{
-		Python: python,
-		URL:    scheme + strings.Join(g.clientAddresses(), ";"+scheme),
-		Config: map[string]any{"broker_transport_options": broker, "result_backend_transport_options": results},
+		Python: python, URL: scheme + strings.Join(g.clientAddresses(), ";"+scheme), Config: config,
 	})
 	var want []string
 	for i := range 60 {

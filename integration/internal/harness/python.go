@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"testing"
 )
 
@@ -67,7 +68,7 @@ func (p Python) Install() (string, error) {
 
 // Command returns a command, for Run or Spawn, that runs the environment's
 // interpreter with args. It can import from the test package's testdata
-// directory, and the shared Celery app as "tasks".
+// directory and from docs/examples, and the shared Celery app as "tasks".
 func (p Python) Command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	dir, err := p.Install()
@@ -78,9 +79,10 @@ func (p Python) Command(t testing.TB, args ...string) *exec.Cmd {
 	if err != nil {
 		t.Fatal(err)
 	}
+	path := []string{testdata, filepath.Join(Root(t), ownDir, "python"), filepath.Join(Root(t), "docs", "examples")}
 	cmd := exec.Command(filepath.Join(dir, "bin", "python"), args...)
 	cmd.Env = append(os.Environ(),
-		"PYTHONPATH="+testdata+string(filepath.ListSeparator)+filepath.Join(Root(t), ownDir, "python"),
+		"PYTHONPATH="+strings.Join(path, string(filepath.ListSeparator)),
 		"PYTHONUNBUFFERED=1",
 		"PYTHONDONTWRITEBYTECODE=1",
 	)
