@@ -1,7 +1,9 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= $(CURDIR)/.cache/bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 FUZZTIME ?= 15000x
-PYENV := go run ./integration/internal/harness/pyenv
+# As make dist compiles. With an empty build cache, each other way costs minutes.
+AS_RELEASE := CGO_ENABLED=0 GOFLAGS="-trimpath -buildvcs=false"
+PYENV := $(AS_RELEASE) go run ./integration/internal/harness/pyenv
 
 .PHONY: build dist test bench fuzz lint
 
@@ -35,8 +37,8 @@ fuzz:
 
 # Python under integration/ and testdata/ is test code, which needs no annotations.
 lint: $(GOLANGCI_LINT)
-	$(GOLANGCI_LINT) run ./...
-	go vet ./...
+	$(AS_RELEASE) $(GOLANGCI_LINT) run ./...
+	$(AS_RELEASE) go vet ./...
 	@set -ex; tools=$$($(PYENV) tools); \
 	"$$tools/bin/ruff" check .; \
 	"$$tools/bin/ruff" format --check .; \
@@ -44,4 +46,4 @@ lint: $(GOLANGCI_LINT)
 	if [ -n "$$typed" ]; then "$$tools/bin/mypy" --strict --ignore-missing-imports --cache-dir=.cache/mypy $$typed; fi
 
 $(GOLANGCI_LINT):
-	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	$(AS_RELEASE) GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)

@@ -17,13 +17,10 @@ import (
 	"skipq/integration/internal/harness"
 )
 
-// asRelease has a build share the build cache with make dist, wherever its sources are.
-var asRelease = []string{"CGO_ENABLED=0", "GOFLAGS=-trimpath -buildvcs=false"}
-
 func command(dir, program string, args ...string) *exec.Cmd {
 	cmd := exec.Command(program, args...)
 	cmd.Dir = dir
-	cmd.Env = append(cmd.Environ(), asRelease...)
+	cmd.Env = append(cmd.Environ(), harness.AsRelease...)
 	return cmd
 }
 

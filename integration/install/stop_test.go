@@ -17,7 +17,8 @@ func TestGoRunOnATerminalIsReadableAndStopsAtCtrlC(t *testing.T) {
 	build(t, harness.Root(t), "go", "run", "./cmd/skipq", "--version")
 	s := harness.New(t, harness.Options{Plain: true})
 	// Ctrl-C is a signal only on a controlling terminal, which setsid makes of this one.
-	term := harness.SpawnTerminal(t, harness.Tool(t, "setsid", "util-linux"), "--ctty", "--wait", "env", asRelease[0], asRelease[1],
+	term := harness.SpawnTerminal(t, harness.Tool(t, "setsid", "util-linux"), "--ctty", "--wait",
+		"env", harness.AsRelease[0], harness.AsRelease[1],
 		"go", "-C", harness.Root(t), "run", "./cmd/skipq", "--port", strconv.Itoa(s.Port), "--dir", s.Dir)
 	term.AwaitLog("ready to accept connections")
 	conn := s.Dial()

@@ -145,7 +145,7 @@ func TestLeasesAndPoliciesSurviveAKill(t *testing.T) {
 func TestExampleWorker(t *testing.T) {
 	t.Parallel()
 	binary := filepath.Join(t.TempDir(), "worker")
-	harness.Run(t, exec.Command("go", "build", "-o", binary, filepath.Join(harness.Root(t), "docs/examples/worker")))
+	harness.Run(t, harness.Go(t, "build", "-o", binary, "./docs/examples/worker"))
 	s := harness.Skipq(t)
 	client := s.Client()
 	client.Do(t.Context(), "ZPOLICY", "SET", "jobs", "MAXDELIVERIES", 2)

@@ -78,8 +78,7 @@ func TestGoRedisSnippet(t *testing.T) {
 import ("context"; "fmt"; "log"; "github.com/redis/go-redis/v9")
 func main() { ctx := context.Background()
 ` + block + "}"
-	cmd := exec.Command("go", "run", write(t, "main.go", program))
-	cmd.Dir = harness.Root(t)
+	cmd := harness.Go(t, "run", write(t, "main.go", program))
 	if got := harness.Run(t, cmd); got != "resize-image\n" {
 		t.Errorf("it printed %q", got)
 	}

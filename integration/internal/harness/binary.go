@@ -2,14 +2,27 @@ package harness
 
 import (
 	"io/fs"
+	"os/exec"
 	"path/filepath"
 	"runtime/debug"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
 )
+
+// AsRelease is the environment that make dist and make lint compile in. Builds
+// that have it share their build cache, wherever their sources are.
+var AsRelease = []string{"CGO_ENABLED=0", "GOFLAGS=-trimpath -buildvcs=false"}
+
+// Go returns a go command that runs in the checkout, with AsRelease.
+func Go(t testing.TB, args ...string) *exec.Cmd {
+	t.Helper()
+	cmd := exec.Command("go", args...)
+	cmd.Dir = Root(t)
+	cmd.Env = append(cmd.Environ(), AsRelease...)
+	return cmd
+}
 
 // Binary returns the path of skipq, built from this checkout. It has the race
 // detector if the tests do.
@@ -54,7 +67,10 @@ func build(flavour string, race bool) (string, error) {
 	}
 	path := filepath.Join(root, ".cache", "bin", flavour, "skipq")
 	return path, locked(path, func() error {
-		return runTool(root, "go", "build", "-buildvcs=false", "-race="+strconv.FormatBool(race), "-o", path, "./cmd/skipq")
+		if race {
+			return runTool(root, "go", "build", "-buildvcs=false", "-race", "-o", path, "./cmd/skipq")
+		}
+		return runTool(root, "env", append(slices.Clone(AsRelease), "go", "build", "-o", path, "./cmd/skipq")...)
 	})
 }
 
