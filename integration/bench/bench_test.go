@@ -32,6 +32,7 @@ var sections = []struct {
 	{"leases", leases},
 	{"celery", celeryMode},
 	{"replication", replication},
+	{"failover", failover},
 	{"monitoring", monitoring},
 }
 

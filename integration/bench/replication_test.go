@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
+
+	goredis "github.com/redis/go-redis/v9"
 
 	"skipq/integration/internal/harness"
 )
@@ -63,4 +66,38 @@ func replication(r run) page {
 	}
 	rows = append(rows, row{label: "ZADD, no pipeline", outcomes: outcomes[4]}, row{label: "ZPOPMIN, no pipeline", outcomes: outcomes[5]})
 	return page{text: ratios(rows) + costs(rows)}
+}
+
+// failover times a FailoverClient's first write after the leader is killed.
+func failover(r run) page {
+	outages := make([]time.Duration, r.size(5*r.rounds))
+	for i := range outages {
+		nodes := r.group()
+		options := &goredis.FailoverOptions{MasterName: "skipq"}
+		for _, node := range nodes {
+			options.SentinelAddrs = append(options.SentinelAddrs, node.Addr())
+		}
+		client := goredis.NewFailoverClient(options)
+		write := func() bool { return client.Set(r.Context(), hotKey, i, 0).Err() == nil }
+		harness.Eventually(r, "a write", write)
+		killed := time.Now()
+		nodes[0].Kill()
+		harness.Eventually(r, "a write to the next leader", write)
+		outages[i] = time.Since(killed)
+		_ = client.Close()
+		for _, node := range nodes {
+			r.discard(node)
+		}
+	}
+	slices.Sort(outages)
+	var lines [][]string
+	for _, at := range []struct {
+		label string
+		rank  int
+	}{{"Median", len(outages) / 2}, {"Longest", len(outages) - 1}} {
+		took := outcome{sample: sample{value: outages[at.rank].Seconds()}}
+		line := row{outcomes: []outcome{took, took}, unit: "s", target: 3, absolute: true}
+		lines = append(lines, []string{at.label, line.show(took), line.verdict()})
+	}
+	return page{text: table([]string{fmt.Sprintf("Of %d kills", len(outages)), "Until the next write", "Target"}, lines)}
 }
