@@ -109,9 +109,11 @@ func TestPopIsExactUnlessPopsKeepColliding(t *testing.T) {
 		collide("a short burst", true)
 	}
 	q.contention.latest.Store(math.MaxInt64)
-	if _, result := popBehindRival(q, true); !result.Relaxed || result.Collisions != 1 {
+	sprayed, result := popBehindRival(q, true)
+	if !result.Relaxed || result.Collisions != 1 {
 		t.Fatalf("after sustained collisions: %+v", result)
 	}
+	next += oneIf(sprayed.Priority == next) // behind an empty head, a spray skips nothing
 	heatUp(q)
 	collide("an exact pop", false)
 }
