@@ -5,13 +5,14 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"skipq/internal/testseed"
 )
 
 // seeded returns a generator and logs its seed.
 func seeded(t *testing.T) *rand.Rand {
 	t.Helper()
-	seed := rand.Uint64()
-	t.Logf("seed %d", seed)
+	seed := testseed.Pick(t)
 	return rand.New(rand.NewPCG(seed, 0))
 }
 

@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+
+	"skipq/internal/testseed"
 )
 
 func TestMatch(t *testing.T) {
@@ -68,8 +70,7 @@ func slowMatch(pattern, s string) bool {
 }
 
 func TestLongRunsAgainstModel(t *testing.T) {
-	seed := rand.Uint64()
-	t.Log("seed", seed)
+	seed := testseed.Pick(t)
 	random := rand.New(rand.NewPCG(seed, 0))
 	for range 100 {
 		s := make([]byte, 400)

@@ -14,6 +14,7 @@ import (
 
 	"skipq/internal/journal/vfs"
 	"skipq/internal/store"
+	"skipq/internal/testseed"
 )
 
 // These tests fail disks. Those of integration/replication fail processes and networks.
@@ -146,8 +147,7 @@ func (n *testNode) size() (size int) {
 
 func TestPowerFailsEverywhere(t *testing.T) {
 	t.Parallel()
-	seed := rand.Uint64()
-	t.Logf("seed %d", seed)
+	seed := testseed.Pick(t)
 	rng := rand.New(rand.NewPCG(seed, 0))
 	disks, acknowledged := newDisks(5), 0
 	for range 4 {

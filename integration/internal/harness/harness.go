@@ -25,6 +25,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"skipq/internal/testseed"
 )
 
 // Timeout bounds every wait. It is long because tests share a loaded machine
@@ -47,15 +49,7 @@ func Eventually(t testing.TB, what string, cond func() bool) {
 // Seed returns the seed for a random test and logs it. SKIPQ_SEED repeats a run.
 func Seed(t testing.TB) uint64 {
 	t.Helper()
-	seed := rand.Uint64()
-	if text := os.Getenv("SKIPQ_SEED"); text != "" {
-		var err error
-		if seed, err = strconv.ParseUint(text, 10, 64); err != nil {
-			t.Fatalf("SKIPQ_SEED: %v", err)
-		}
-	}
-	t.Logf("SKIPQ_SEED=%d", seed)
-	return seed
+	return testseed.Pick(t)
 }
 
 // FreePort reserves a loopback TCP port until the test ends.

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"skipq/internal/testseed"
 )
 
 func key(i int) []byte { return strconv.AppendInt(nil, int64(i), 10) }
@@ -22,8 +24,7 @@ func filled(n int) *Map[int] {
 // seeded fixes the operations of a test. The hash seed still varies by process.
 func seeded(t *testing.T) *rand.Rand {
 	t.Helper()
-	seed := rand.Uint64()
-	t.Logf("seed %d", seed)
+	seed := testseed.Pick(t)
 	return rand.New(rand.NewPCG(seed, 0))
 }
 

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"sync"
 	"testing"
+
+	"skipq/internal/testseed"
 )
 
 // check compares l with its model and verifies the invariants.
@@ -66,8 +68,7 @@ func change(t *testing.T, r *rand.Rand, l *List, model []string, growth float64)
 }
 
 func TestAgainstSlice(t *testing.T) {
-	seed := rand.Uint64()
-	t.Logf("seed %d", seed)
+	seed := testseed.Pick(t)
 	r := rand.New(rand.NewPCG(seed, 0))
 	var l List
 	var model []string

@@ -1,0 +1,23 @@
+// Package testseed gives random tests a seed that can be repeated.
+package testseed
+
+import (
+	"math/rand/v2"
+	"os"
+	"strconv"
+	"testing"
+)
+
+// Pick returns a new seed, or that in SKIPQ_SEED, and logs it.
+func Pick(t testing.TB) uint64 {
+	t.Helper()
+	seed := rand.Uint64()
+	if text := os.Getenv("SKIPQ_SEED"); text != "" {
+		var err error
+		if seed, err = strconv.ParseUint(text, 10, 64); err != nil {
+			t.Fatalf("SKIPQ_SEED: %v", err)
+		}
+	}
+	t.Logf("SKIPQ_SEED=%d", seed)
+	return seed
+}
