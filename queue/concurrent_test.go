@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/anishathalye/porcupine"
+
+	"skipq/internal/testseed"
 )
 
 func inParallel(rng *rand.Rand, workers int, work func(worker int, rng *rand.Rand)) {
@@ -155,7 +157,7 @@ func TestExactModeIsLinearizable(t *testing.T) {
 		"evict":  {Options[int, byte]{Tie: yieldingTie, Capacity: runCap + 4, Overflow: EvictMin}, keyed},
 	} {
 		t.Run(name, func(t *testing.T) {
-			rng := seeded(t)
+			rng := testseed.Rand(t)
 			for round := range 40 {
 				// Start empty, or about to split, or with a node about to go.
 				checkLinearizable(t, rng, test.options, test.ops, []int{0, runCap, runCap + 2}[round%3])
@@ -208,7 +210,7 @@ func TestEveryEntryLeavesOnce(t *testing.T) {
 			left[e.Value].Add(1)
 		}
 	}
-	inParallel(seeded(t), workers, func(worker int, rng *rand.Rand) {
+	inParallel(testseed.Rand(t), workers, func(worker int, rng *rand.Rand) {
 		keys := make([]Key[int], each)
 		for i := range keys {
 			keys[i] = mustPush(t, q, rng.IntN(200), worker*each+i)
@@ -248,7 +250,7 @@ func TestEveryEntryLeavesOnce(t *testing.T) {
 func TestIterationSurvivesChanges(t *testing.T) {
 	const size, stride = 3000, 50
 	for _, descending := range []bool{false, true} {
-		rng, q := seeded(t), mustNew(t, Options[int, int]{})
+		rng, q := testseed.Rand(t), mustNew(t, Options[int, int]{})
 		var transient []Key[int]
 		for i := range size {
 			if key := mustPush(t, q, i, i); i%stride != 0 {
@@ -322,7 +324,7 @@ func TestPopWaitLosesNoWakeUp(t *testing.T) {
 		queues := [2]*Queue[int, int]{mustNew(t, Options[int, int]{}), mustNew(t, Options[int, int]{})}
 		mustPush(t, queues[0], 0, 0)
 		mustPush(t, queues[0], 0, 0)
-		inParallel(seeded(t), 8, func(worker int, _ *rand.Rand) {
+		inParallel(testseed.Rand(t), 8, func(worker int, _ *rand.Rand) {
 			for range 500 {
 				e, err := queues[worker%2].PopWait(t.Context())
 				if err != nil {

@@ -5,16 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
-
-	"skipq/internal/testseed"
 )
-
-// seeded returns a generator and logs its seed.
-func seeded(t *testing.T) *rand.Rand {
-	t.Helper()
-	seed := testseed.Pick(t)
-	return rand.New(rand.NewPCG(seed, 0))
-}
 
 func fork(rng *rand.Rand) *rand.Rand { return rand.New(rand.NewPCG(rng.Uint64(), 0)) }
 

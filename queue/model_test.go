@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+
+	"skipq/internal/testseed"
 )
 
 type testEntry = Entry[int, string]
@@ -202,7 +204,7 @@ func TestAgainstSortedSlice(t *testing.T) {
 	for optionsName, o := range options {
 		for priorityName, priority := range priorities {
 			t.Run(optionsName+"/"+priorityName, func(t *testing.T) {
-				trial := trial{T: t, rng: seeded(t), options: o, priority: priority, q: mustNew(t, o)}
+				trial := trial{T: t, rng: testseed.Rand(t), options: o, priority: priority, q: mustNew(t, o)}
 				trial.run(2500, 82)
 				trial.run(1000, 48)
 				trial.run(2500, 10)

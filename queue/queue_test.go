@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 	"weak"
+
+	"skipq/internal/testseed"
 )
 
 func TestBadOptions(t *testing.T) {
@@ -129,7 +131,7 @@ func TestUpcomingAnnouncesEachValueBeforeItLeaves(t *testing.T) {
 			shown[value]++
 		}
 	}})
-	for _, i := range seeded(t).Perm(size) {
+	for _, i := range testseed.Rand(t).Perm(size) {
 		mustPush(t, q, i, i)
 	}
 	q.Prefetch(size / 2)
@@ -142,7 +144,7 @@ func TestUpcomingAnnouncesEachValueBeforeItLeaves(t *testing.T) {
 
 func TestSampleCoversTheSprayWidth(t *testing.T) {
 	const width = 5
-	q, seen := filled(t, seeded(t), 100, width), map[int]bool{}
+	q, seen := filled(t, testseed.Rand(t), 100, width), map[int]bool{}
 	for range 500 {
 		e, _ := q.Sample()
 		seen[e.Value] = true
@@ -198,7 +200,7 @@ func liveHeap() int {
 
 func TestMemoryComesBack(t *testing.T) {
 	const size = 50_000
-	rng, keys := seeded(t), make([]Key[int], size)
+	rng, keys := testseed.Rand(t), make([]Key[int], size)
 	before, q := liveHeap(), mustNew(t, Options[int, int]{})
 	for i := range keys {
 		keys[i] = mustPush(t, q, rng.Int(), i)
@@ -221,7 +223,7 @@ func TestMemoryComesBack(t *testing.T) {
 }
 
 func TestValuesThatLeftAreNotKept(t *testing.T) {
-	rng, q := seeded(t), mustNew(t, Options[int, *[32]byte]{})
+	rng, q := testseed.Rand(t), mustNew(t, Options[int, *[32]byte]{})
 	values := make([]weak.Pointer[[32]byte], 1000)
 	for i := range values {
 		value := new([32]byte)
@@ -240,7 +242,7 @@ func TestValuesThatLeftAreNotKept(t *testing.T) {
 
 func TestPushAndPopRarelyAllocate(t *testing.T) {
 	const rounds = 5000
-	rng := seeded(t)
+	rng := testseed.Rand(t)
 	q := filled(t, rng, 5000, 0)
 	allocations := testing.AllocsPerRun(3, func() {
 		for range rounds {

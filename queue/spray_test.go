@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"skipq/internal/testseed"
 )
 
 // heatUp makes it seem that pops have kept colliding until now.
@@ -50,7 +52,7 @@ func popBehindRival(q *Queue[int, int], relaxed bool) (e Entry[int, int], result
 func TestSpraySkipsAtMostItsWidth(t *testing.T) {
 	for _, width := range []int{1, 16, 100, DefaultSprayWidth} {
 		const size = 2500
-		q := filled(t, seeded(t), size, width)
+		q := filled(t, testseed.Rand(t), size, width)
 		model := slices.Collect(q.All())
 		sprays, furthest := 0, 0
 		for len(model) > 0 {
@@ -80,7 +82,7 @@ func TestSpraySkipsAtMostItsWidth(t *testing.T) {
 }
 
 func TestPopIsExactUnlessPopsKeepColliding(t *testing.T) {
-	q, next := filled(t, seeded(t), 5000, 0), 0
+	q, next := filled(t, testseed.Rand(t), 5000, 0), 0
 	expectExact := func(when string, e Entry[int, int], result PopResult) {
 		t.Helper()
 		if result.Relaxed || e.Priority != next {
@@ -119,7 +121,7 @@ func TestPopIsExactUnlessPopsKeepColliding(t *testing.T) {
 }
 
 func TestHeadIsLeftOnlyToAnotherPop(t *testing.T) {
-	q := filled(t, seeded(t), 5000, 0)
+	q := filled(t, testseed.Rand(t), 5000, 0)
 	heatUp(q)
 	q.list.head.mu.Lock() // as a push would
 	popped := make(chan int)
@@ -155,7 +157,7 @@ func TestHeadIsLeftOnlyToAnotherPop(t *testing.T) {
 }
 
 func TestFailedSprayDoesNotReportEmpty(t *testing.T) {
-	q := filled(t, seeded(t), 5000, 0)
+	q := filled(t, testseed.Rand(t), 5000, 0)
 	for n := q.list.head.next.Load(); n != nil; n = n.next.Load() {
 		n.mu.Lock()
 	}
@@ -168,7 +170,7 @@ func TestFailedSprayDoesNotReportEmpty(t *testing.T) {
 // Each pop stamps its entry, in its claim, so the stamps order the pops exactly.
 func TestRelaxedContractUnderContention(t *testing.T) {
 	const size, width, workers = 16000, 100, 8
-	rng := seeded(t)
+	rng := testseed.Rand(t)
 	q := filled(t, rng, size, width)
 	var clock atomic.Int64
 	order := make([]int, size)

@@ -67,8 +67,7 @@ func TestTheReconnectExampleKeepsAWorkerAlive(t *testing.T) {
 	app.Eval(`record.apply_async(["later"], countdown=3000)`)
 	worker := app.Worker("--without-mingle")
 	worker.AwaitLog("received")
-	conn := server.Dial()
-	worker.Await("the next poll", func() bool { return strings.Contains(conn.Do("INFO", "clients"), "blocked_clients:1") })
+	worker.Await("the next poll", func() bool { return server.Info("blocked_clients") == "1" })
 
 	server.Kill()
 	worker.AwaitLog("Connection to broker lost")

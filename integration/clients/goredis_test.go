@@ -13,6 +13,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"skipq/integration/internal/harness"
+	"skipq/internal/testseed"
 )
 
 func TestEveryMemberLeavesOnce(t *testing.T) {
@@ -52,7 +53,7 @@ type traffic struct {
 
 func newTraffic(t *testing.T, client *redis.Client, backlog int) *traffic {
 	total := backlog + producers*perProducer
-	return &traffic{t, client, harness.Seed(t), backlog, make(chan int, total), make([]atomic.Int32, total)}
+	return &traffic{t, client, testseed.Pick(t), backlog, make(chan int, total), make([]atomic.Int32, total)}
 }
 
 // A member of stopMember or below ends the popper that takes it.

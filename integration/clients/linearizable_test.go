@@ -10,12 +10,13 @@ import (
 
 	"skipq/integration/internal/harness"
 	"skipq/integration/internal/history"
+	"skipq/internal/testseed"
 )
 
 func TestExactModeIsLinearizable(t *testing.T) {
 	t.Parallel()
 	const rounds, callers, opsEach = 8, 6, 200
-	seed := harness.Seed(t)
+	seed := testseed.Pick(t)
 	server := harness.Skipq(t, "--pop-order", "exact")
 	for round := range rounds {
 		client := server.Client(func(o *redis.Options) { o.Protocol = 2 + round%2 })

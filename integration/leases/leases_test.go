@@ -16,6 +16,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"skipq/integration/internal/harness"
+	"skipq/internal/testseed"
 )
 
 type taken struct {
@@ -53,7 +54,7 @@ func stats(t *testing.T, client *redis.Client) map[any]any {
 func TestEveryJobIsAcknowledgedOnceThoughWorkersDropSome(t *testing.T) {
 	t.Parallel()
 	const jobs = 2000
-	client, seed := harness.Skipq(t).Client(patient), harness.Seed(t)
+	client, seed := harness.Skipq(t).Client(patient), testseed.Pick(t)
 	members := make([]redis.Z, jobs)
 	for i := range members {
 		members[i] = redis.Z{Score: float64(i % 7), Member: i}

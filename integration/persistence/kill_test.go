@@ -3,7 +3,6 @@ package persistence
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"sync"
@@ -14,6 +13,7 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"skipq/integration/internal/harness"
+	"skipq/internal/testseed"
 )
 
 const (
@@ -198,7 +198,7 @@ func (l *ledger) audit(client *redis.Client) {
 func TestKillsLoseNothingAcknowledged(t *testing.T) {
 	logging.Disable() // go-redis would log each dial that meets a dead server.
 	t.Parallel()
-	rng := rand.New(rand.NewPCG(harness.Seed(t), 0))
+	rng := testseed.Rand(t)
 	s := harness.New(t, harness.Options{Plain: true})
 	l := &ledger{t: t, queued: map[string]bool{}, popped: map[string]bool{}}
 	workers := []work{l.push("jobs"), l.push("jobs"), l.push("kept"), l.pop, l.pop, l.pop, l.withdraw, l.blockingPop, l.transact}

@@ -18,6 +18,7 @@ import (
 
 	"skipq/integration/internal/harness"
 	"skipq/integration/internal/history"
+	"skipq/internal/testseed"
 )
 
 // A fault harms victim, which is the leader two times in three, and returns its cure.
@@ -101,7 +102,7 @@ func withstand(g *group, round func(number int) (work func(caller int, rng *rand
 			t.Fatalf("SKIPQ_FAULTS: %v", err)
 		}
 	}
-	seed := harness.Seed(t)
+	seed := testseed.Pick(t)
 	rng := rand.New(rand.NewPCG(seed, 0))
 	l := &load{g: g, answered: make([]atomic.Int64, len(g.nodes))}
 	for _, n := range g.nodes {

@@ -4,13 +4,13 @@ package scripting
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"strconv"
 	"strings"
 	"testing"
 
 	"skipq/integration/internal/harness"
 	"skipq/internal/script/corpus"
+	"skipq/internal/testseed"
 )
 
 func dial(server *harness.Server, protocol int) *harness.Conn {
@@ -64,8 +64,7 @@ func TestScriptsAnswerAsOnRealServers(t *testing.T) {
 // Redis 7.0 passes 17 digits, where later releases pass the fewest that are exact.
 func TestNumbersReachCommandsAsOnValkey(t *testing.T) {
 	t.Parallel()
-	seed := harness.Seed(t)
-	random := rand.New(rand.NewPCG(seed, 0))
+	random := testseed.Rand(t)
 	numbers := []string{"0.1", "1/3", "1e15", "1e17", "2^62", "2^63", "1e21", "1e-7", "-2^53", "1/0"}
 	for range 150 {
 		numbers = append(numbers, fmt.Sprintf("%.*fe%d", random.IntN(17), random.NormFloat64(), random.IntN(40)-15))
@@ -79,7 +78,7 @@ func TestNumbersReachCommandsAsOnValkey(t *testing.T) {
 
 func TestRandomProgramsRunAsOnRedis(t *testing.T) {
 	t.Parallel()
-	g := generator{rand.New(rand.NewPCG(harness.Seed(t), 0))}
+	g := generator{testseed.Rand(t)}
 	skipq, redis := harness.Start(t, harness.Options{Plain: true}).Dial(), harness.Redis(t).Dial()
 	for range 500 {
 		source := g.program()

@@ -1,7 +1,6 @@
 package glob
 
 import (
-	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -70,8 +69,7 @@ func slowMatch(pattern, s string) bool {
 }
 
 func TestLongRunsAgainstModel(t *testing.T) {
-	seed := testseed.Pick(t)
-	random := rand.New(rand.NewPCG(seed, 0))
+	random := testseed.Rand(t)
 	for range 100 {
 		s := make([]byte, 400)
 		for i := range s {

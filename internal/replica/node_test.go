@@ -147,8 +147,7 @@ func (n *testNode) size() (size int) {
 
 func TestPowerFailsEverywhere(t *testing.T) {
 	t.Parallel()
-	seed := testseed.Pick(t)
-	rng := rand.New(rand.NewPCG(seed, 0))
+	rng := testseed.Rand(t)
 	disks, acknowledged := newDisks(5), 0
 	for range 4 {
 		g := startGroup(t, disks...)

@@ -21,3 +21,9 @@ func Pick(t testing.TB) uint64 {
 	t.Logf("SKIPQ_SEED=%d", seed)
 	return seed
 }
+
+// Rand returns a generator with the seed that Pick gives.
+func Rand(t testing.TB) *rand.Rand {
+	t.Helper()
+	return rand.New(rand.NewPCG(Pick(t), 0))
+}

@@ -25,8 +25,6 @@ import (
 	"syscall"
 	"testing"
 	"time"
-
-	"skipq/internal/testseed"
 )
 
 // Timeout bounds every wait. It is long because tests share a loaded machine
@@ -44,12 +42,6 @@ func Eventually(t testing.TB, what string, cond func() bool) {
 		}
 		time.Sleep(pause)
 	}
-}
-
-// Seed returns the seed for a random test and logs it. SKIPQ_SEED repeats a run.
-func Seed(t testing.TB) uint64 {
-	t.Helper()
-	return testseed.Pick(t)
 }
 
 // FreePort reserves a loopback TCP port until the test ends.

@@ -11,6 +11,8 @@ import (
 	"skipq/internal/testseed"
 )
 
+// A seed fixes the operations of a test. The hash seed still varies by process.
+
 func key(i int) []byte { return strconv.AppendInt(nil, int64(i), 10) }
 
 func filled(n int) *Map[int] {
@@ -19,13 +21,6 @@ func filled(n int) *Map[int] {
 		m.Put(key(i), i)
 	}
 	return &m
-}
-
-// seeded fixes the operations of a test. The hash seed still varies by process.
-func seeded(t *testing.T) *rand.Rand {
-	t.Helper()
-	seed := testseed.Pick(t)
-	return rand.New(rand.NewPCG(seed, 0))
 }
 
 // check compares m with its model and verifies the table's invariants.
@@ -74,7 +69,7 @@ func change(t *testing.T, r *rand.Rand, m *Map[int], model map[string]int, growt
 }
 
 func TestAgainstGoMap(t *testing.T) {
-	r := seeded(t)
+	r := testseed.Rand(t)
 	var m Map[int]
 	model := map[string]int{}
 	var clones sync.WaitGroup
@@ -113,7 +108,7 @@ func TestSmallMapKeepsInsertionOrder(t *testing.T) {
 }
 
 func TestScanSurvivesGrowthAndShrinking(t *testing.T) {
-	r := seeded(t)
+	r := testseed.Rand(t)
 	for _, stable := range []int{10, 40, 200, 2000} {
 		for range 5 {
 			size := stable + 3000

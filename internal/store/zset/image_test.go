@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"slices"
 	"testing"
+
+	"skipq/internal/testseed"
 )
 
 // readImage checks that image has exactly the entries want, calling between after each.
@@ -42,7 +44,7 @@ func TestImageOutlastsChangesOfForm(t *testing.T) {
 }
 
 func TestImageUnderChurn(t *testing.T) {
-	s, rng := filled(3000), seeded(t)
+	s, rng := filled(3000), testseed.Rand(t)
 	churn := func(_ int, rng *rand.Rand) {
 		for range 500 {
 			s.SharedAdd(name(rng.IntN(6000)), float64(rng.IntN(50)), Condition{}, nil)

@@ -13,13 +13,6 @@ import (
 	"skipq/internal/testseed"
 )
 
-// seeded returns a generator and logs its seed.
-func seeded(t *testing.T) *rand.Rand {
-	t.Helper()
-	seed := testseed.Pick(t)
-	return rand.New(rand.NewPCG(seed, 0))
-}
-
 func same(a, b Entry) bool {
 	return bytes.Equal(a.Member, b.Member) && math.Float64bits(a.Score) == math.Float64bits(b.Score) &&
 		a.Arrival == b.Arrival && a.Deliveries == b.Deliveries
@@ -275,7 +268,7 @@ func tiedEntry(rng *rand.Rand) Entry {
 func newTrial(t *testing.T, entry func(*rand.Rand) Entry) *trial {
 	tuning := new(Tuning)
 	tuning.Now.Store(1_800_000_000)
-	return &trial{t, seeded(t), New(tuning), newModel(), entry}
+	return &trial{t, testseed.Rand(t), New(tuning), newModel(), entry}
 }
 
 func TestAgainstModel(t *testing.T) {

@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"github.com/anishathalye/porcupine"
+
+	"skipq/internal/testseed"
 )
 
 func name(i int) []byte { return strconv.AppendInt([]byte("m"), int64(i), 10) }
@@ -161,7 +163,7 @@ func TestSharedOperationsAreLinearizable(t *testing.T) {
 		Init: func() any { return scores{1} },
 		Step: func(state, in, out any) (bool, any) { return state.(scores).step(in.(call), out.(answer)) },
 	}
-	rng := seeded(t)
+	rng := testseed.Rand(t)
 	for range 40 {
 		const workers, calls = 4, 60
 		s, j := New(new(Tuning)), new(journal)
@@ -191,7 +193,7 @@ func TestRecordedOrderReplays(t *testing.T) {
 		t.Run(fmt.Sprint("relaxed=", relaxed), func(t *testing.T) {
 			s, j := filled(2000), new(journal)
 			m := modelOf(s)
-			inParallel(seeded(t), 32, func(_ int, rng *rand.Rand) {
+			inParallel(testseed.Rand(t), 32, func(_ int, rng *rand.Rand) {
 				for range 300 {
 					switch member := name(rng.IntN(3000)); rng.IntN(4) {
 					case 0:
@@ -213,7 +215,7 @@ func TestSharedDrainLeavesTheLastMember(t *testing.T) {
 	const members = 3000
 	s, j := filled(members), new(journal)
 	m := modelOf(s)
-	inParallel(seeded(t), 16, func(worker int, _ *rand.Rand) {
+	inParallel(testseed.Rand(t), 16, func(worker int, _ *rand.Rand) {
 		for i := members - 1; worker == 0 && i >= 0; i-- {
 			s.SharedRemove(name(i), j)
 		}

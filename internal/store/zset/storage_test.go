@@ -5,10 +5,12 @@ import (
 	"math"
 	"runtime"
 	"testing"
+
+	"skipq/internal/testseed"
 )
 
 func TestScanFindsEveryStayingMember(t *testing.T) {
-	rng := seeded(t)
+	rng := testseed.Rand(t)
 	for _, staying := range []int{10, 400} {
 		s, seen := filled(staying), map[string]bool{}
 		extra := 0
@@ -52,7 +54,7 @@ func TestScanOfAStillSet(t *testing.T) {
 }
 
 func TestIndexSplitsAndShrinks(t *testing.T) {
-	rng := seeded(t)
+	rng := testseed.Rand(t)
 	var x index
 	x.init()
 	refs := make([]ref, 5*maxSegment)
@@ -102,7 +104,7 @@ func liveHeap() int {
 
 func TestMemoryFollowsTheMembers(t *testing.T) {
 	const members = 60_000
-	rng, s, before := seeded(t), New(new(Tuning)), liveHeap()
+	rng, s, before := testseed.Rand(t), New(new(Tuning)), liveHeap()
 	next := 0
 	add := func() {
 		s.Put(Entry{Member: fmt.Appendf(nil, "member:%09d", next), Score: rng.Float64()})

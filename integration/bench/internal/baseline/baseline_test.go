@@ -2,17 +2,16 @@ package baseline
 
 import (
 	"cmp"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"testing"
 
-	"skipq/integration/internal/harness"
+	"skipq/internal/testseed"
 )
 
 // randomItems have their index as their value, and many equal keys.
 func randomItems(t *testing.T, n int) []Item {
-	rng := rand.New(rand.NewPCG(harness.Seed(t), 0))
+	rng := testseed.Rand(t)
 	items := make([]Item, n)
 	for i := range items {
 		items[i] = Item{float64(rng.IntN(n / 8)), uint64(i)}
