@@ -17,7 +17,7 @@ const checkInterval = time.Minute
 
 // A delivery is two records in the agenda. The one under "m" and the tag is the
 // message, written once. The one under "r" and the tag appears when the
-// consumer has recorded the message, and says where.
+// consumer has recorded the message, says where, and never outlives the first.
 //
 // An id is valid until the next of its kind is asked for.
 func (m *mode) messageID(tag string) []byte { return m.scratch.message.of('m', tag) }
@@ -88,7 +88,10 @@ func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte
 func (m *mode) Polls(db store.DB, from dialect.Client) {
 	if task, ok := m.owners.excuse(from); ok {
 		agenda := db.Tx().DB(task.db).Agenda(store.Deliveries, deliveriesKey)
-		agenda.Remove(m.messageID(task.tag))
+		// A recorded delivery is another's, as after SWAPDB.
+		if _, recorded := agenda.Get(m.recordID(task.tag)); !recorded {
+			agenda.Remove(m.messageID(task.tag))
+		}
 	}
 }
 

@@ -286,3 +286,24 @@ func TestADeadWorkersTasksReturnInTheirOrder(t *testing.T) {
 		c.expect(task, "RPOP", "celery")
 	}
 }
+
+// A swap puts another consumer's delivery where this one's was, under the same tag.
+func TestExcusingAConsumerSparesARecordedDelivery(t *testing.T) {
+	b := startBroker(t)
+	careless, worker := b.dial(), b.dial()
+	worker.do("SELECT", 1)
+	for _, c := range []connection{careless, worker} {
+		c.do("LPUSH", "celery", taskDue("a", "a", time.Now().Add(-time.Hour)))
+		c.do("BRPOP", "celery", 0)
+	}
+	for _, args := range [][]any{{"MULTI"}, {"ZADD", "unacked_index", 1, "a"}, {"HSET", "unacked", "a", "x"}, {"EXEC"}} {
+		worker.do(args...)
+	}
+	worker.do("SWAPDB", 0, 1)
+	careless.do("LPUSH", "other", "x")
+	careless.do("BRPOP", "other", 0)
+	if stats := careless.do("QSTATS", "celery"); !strings.Contains(stats, "inflight:1") {
+		t.Errorf("QSTATS gives %s", stats)
+	}
+	careless.expect("1", "HDEL", "unacked", "a")
+}
