@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"skipq/internal/manual"
+	"skipq/internal/testkit/manual"
 )
 
 func TestReferenceIsCurrent(t *testing.T) {

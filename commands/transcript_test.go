@@ -12,7 +12,7 @@ import (
 
 	"skipq/internal/config"
 	"skipq/internal/store"
-	"skipq/internal/transcript"
+	"skipq/internal/testkit/transcript"
 	"skipq/resp"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 func inParallel(rng *rand.Rand, workers int, work func(worker int, rng *rand.Rand)) {

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"testing"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 type testEntry = Entry[int, string]

@@ -10,7 +10,7 @@ import (
 	"time"
 	"weak"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 func TestBadOptions(t *testing.T) {

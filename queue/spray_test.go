@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 // heatUp makes it seem that pops have kept colliding until now.

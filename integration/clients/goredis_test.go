@@ -13,7 +13,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"skipq/integration/internal/harness"
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 func TestEveryMemberLeavesOnce(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 
 	"skipq/integration/internal/harness"
 	"skipq/integration/internal/history"
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 func TestExactModeIsLinearizable(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"skipq/integration/internal/harness"
-	"skipq/internal/transcript"
+	"skipq/internal/testkit/transcript"
 )
 
 func TestTranscripts(t *testing.T) {

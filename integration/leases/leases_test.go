@@ -16,7 +16,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"skipq/integration/internal/harness"
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 type taken struct {

@@ -13,7 +13,7 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"skipq/integration/internal/harness"
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 const (

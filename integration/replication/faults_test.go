@@ -18,7 +18,7 @@ import (
 
 	"skipq/integration/internal/harness"
 	"skipq/integration/internal/history"
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 // A fault harms victim, which is the leader two times in three, and returns its cure.

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"skipq/integration/internal/harness"
-	"skipq/internal/script/corpus"
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/corpus"
+	"skipq/internal/testkit/testseed"
 )
 
 func dial(server *harness.Server, protocol int) *harness.Conn {

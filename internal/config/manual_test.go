@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"skipq/internal/manual"
+	"skipq/internal/testkit/manual"
 )
 
 func TestManualIsCurrent(t *testing.T) {

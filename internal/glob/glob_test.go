@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 func TestMatch(t *testing.T) {

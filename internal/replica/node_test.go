@@ -14,7 +14,7 @@ import (
 
 	"skipq/internal/journal/vfs"
 	"skipq/internal/store"
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 // These tests fail disks. Those of integration/replication fail processes and networks.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"skipq/internal/script/corpus"
+	"skipq/internal/testkit/corpus"
 	"skipq/resp"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"skipq/internal/script/corpus"
+	"skipq/internal/testkit/corpus"
 )
 
 // fuzz runs a script, killing it if it goes on. A Go panic would surface as one

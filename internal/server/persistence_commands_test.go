@@ -13,7 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"skipq/internal/journal/vfs"
-	"skipq/internal/transcript"
+	"skipq/internal/testkit/transcript"
 )
 
 // stalledServer is a server whose disk can be held still, with one client.

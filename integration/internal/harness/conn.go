@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"skipq/internal/transcript"
+	"skipq/internal/testkit/transcript"
 )
 
 // A Conn is a RESP connection that returns the exact bytes of each reply. Only

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"testing"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 // A seed fixes the operations of a test. The hash seed still varies by process.

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"testing"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 // check compares l with its model and verifies the invariants.

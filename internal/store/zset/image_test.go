@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 // readImage checks that image has exactly the entries want, calling between after each.

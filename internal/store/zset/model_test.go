@@ -10,7 +10,7 @@ import (
 	"testing"
 	"unsafe"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 func same(a, b Entry) bool {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 func name(i int) []byte { return strconv.AppendInt([]byte("m"), int64(i), 10) }

@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"testing"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 func TestScanFindsEveryStayingMember(t *testing.T) {

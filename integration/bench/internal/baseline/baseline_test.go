@@ -6,7 +6,7 @@ import (
 	"sync"
 	"testing"
 
-	"skipq/internal/testseed"
+	"skipq/internal/testkit/testseed"
 )
 
 // randomItems have their index as their value, and many equal keys.
