@@ -69,7 +69,7 @@ func (c *call) block(wait store.Wait) error {
 		w := &waiter{call: *c, conn: c.session.conn, muted: c.session.muted}
 		w.call.args, w.call.reply, w.call.origin = w.copies.keep(c.args), &w.reply, fromWaiter
 		w.reply.SetProtocol(c.reply.Protocol())
-		wait.Reach |= c.engine.dialectKeys(c.cmd)
+		wait.ExtraShards |= c.engine.dialectKeys(c.cmd)
 		w.place = c.db.Block(w, wait)
 		c.session.waiter.Store(w)
 	}

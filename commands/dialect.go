@@ -34,7 +34,7 @@ var dialectCommands = map[string]func(dialect.Dialect, *call){
 // dialectSeam is an Engine's dialect, with what dialectCommands says by command id.
 type dialectSeam struct {
 	dialect.Dialect
-	keys []store.KeySet
+	keys []store.Shards
 	told []func(dialect.Dialect, *call)
 }
 
@@ -42,7 +42,7 @@ func newDialectSeam(d dialect.Dialect) *dialectSeam {
 	if d == nil {
 		return nil
 	}
-	seam := &dialectSeam{d, make([]store.KeySet, len(table.all)), make([]func(dialect.Dialect, *call), len(table.all))}
+	seam := &dialectSeam{d, make([]store.Shards, len(table.all)), make([]func(dialect.Dialect, *call), len(table.all))}
 	for name, tell := range dialectCommands {
 		cmd := table.byName[name]
 		seam.told[cmd.id] = tell
@@ -54,11 +54,11 @@ func newDialectSeam(d dialect.Dialect) *dialectSeam {
 }
 
 // keysFor returns what must be held to run a command.
-func (e *Engine) keysFor(cmd *command, args [][]byte) store.KeySet {
-	return cmd.keySet(e.store, args) | e.dialectKeys(cmd)
+func (e *Engine) keysFor(cmd *command, args [][]byte) store.Shards {
+	return cmd.shards(e.store, args) | e.dialectKeys(cmd)
 }
 
-func (e *Engine) dialectKeys(cmd *command) store.KeySet {
+func (e *Engine) dialectKeys(cmd *command) store.Shards {
 	if e.dialect == nil {
 		return 0
 	}

@@ -78,7 +78,7 @@ func (s *session) flagsOf(cmd *command) flag {
 // execUsesData reports whether cmd is an EXEC that would hold keys. Its flags do
 // not tell: a script has neither write nor readOnly.
 func (s *session) execUsesData(cmd *command) bool {
-	return s.multi.open && cmd.name == "exec" && s.multi.keys|s.watch.Keys() != 0
+	return s.multi.open && cmd.name == "exec" && s.multi.keys|s.watch.Shards() != 0
 }
 
 // admit says why cmd cannot run now, checking in the order that Redis does.

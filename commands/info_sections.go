@@ -204,7 +204,7 @@ func infoKeyspace(c *call, f *infoFields) error {
 		if c.engine.loading.Load() {
 			return nil // the loader has the keyspace, and the counts would mean nothing
 		}
-		if err := tx.Lock(store.AllKeys); err != nil {
+		if err := tx.Lock(store.AllShards); err != nil {
 			return err
 		}
 		defer tx.Unlock()

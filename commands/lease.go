@@ -30,9 +30,9 @@ func queueCommands() []command {
 
 // takeOptions is ZTAKE's arguments.
 type takeOptions struct {
-	keys    [][]byte
-	count   int
-	ceiling store.Ceiling
+	keys  [][]byte
+	count int
+	limit store.ScoreLimit
 	// lease is in milliseconds, and 0 for none.
 	lease   int64
 	block   bool
@@ -49,16 +49,16 @@ func (c *call) takeArgs() (o takeOptions, err error) {
 	}
 	o.keys = c.args[2 : 2+n]
 	for i := 2 + n; i < len(c.args) && err == nil; i++ {
-		switch hasValue, open := i+1 < len(c.args), o.ceiling == (store.Ceiling{}); {
+		switch hasValue, open := i+1 < len(c.args), o.limit == (store.ScoreLimit{}); {
 		case open && c.is(i, "due"):
-			o.ceiling = store.Due(time.Second)
+			o.limit = store.Due(time.Second)
 		case open && c.is(i, "duems"):
-			o.ceiling = store.Due(time.Millisecond)
+			o.limit = store.Due(time.Millisecond)
 		case open && hasValue && c.is(i, "maxscore"):
 			i++
 			var score float64
 			score, err = c.floatArg(i)
-			o.ceiling = store.UpTo(score)
+			o.limit = store.UpTo(score)
 		case o.count == 0 && hasValue && c.is(i, "count"):
 			i++
 			o.count, err = c.intArgFrom(i, 1, errBadCount)
@@ -92,7 +92,7 @@ func ztake(c *call) error {
 	if err != nil {
 		return err
 	}
-	ceiling := o.ceiling.Score(c.db.Tx())
+	maxScore := o.limit.Score(c.db.Tx())
 	for _, key := range o.keys {
 		if !c.sees(key) {
 			continue
@@ -101,22 +101,22 @@ func ztake(c *call) error {
 		if err != nil {
 			return err
 		}
-		c.db.NoteConsumer(key, o.ceiling)
-		if head, ok := set.Min(); ok && head.Score <= ceiling {
-			c.takeMembers(key, &set, ceiling, &o)
+		c.db.NoteConsumer(key, o.limit)
+		if head, ok := set.Min(); ok && head.Score <= maxScore {
+			c.takeMembers(key, &set, maxScore, &o)
 			return nil
 		}
 	}
 	if !o.block {
 		return c.nullArray()
 	}
-	return c.block(store.Wait{Kind: store.KindSortedSet, Keys: o.keys, Ceiling: o.ceiling, Timeout: o.timeout})
+	return c.block(store.Wait{Kind: store.KindSortedSet, Keys: o.keys, ScoreLimit: o.limit, Timeout: o.timeout})
 }
 
-func (c *call) takeMembers(key []byte, set *store.SortedSet, ceiling float64, o *takeOptions) {
+func (c *call) takeMembers(key []byte, set *store.SortedSet, maxScore float64, o *takeOptions) {
 	count := min(o.count, set.Len())
-	if count > 1 && !math.IsInf(ceiling, 1) {
-		count = min(count, set.CountBelow(ceiling, true))
+	if count > 1 && !math.IsInf(maxScore, 1) {
+		count = min(count, set.CountBelow(maxScore, true))
 	}
 	leases := lease.Of(c.db, key)
 	c.reply.Array(count)

@@ -139,8 +139,8 @@ func (c *call) moveElement(from, to store.End) (err error) {
 		return err
 	case source.Exists():
 	case c.cmd.has(blocking) && c.mayBlock():
-		reach := c.engine.store.KeySet(c.args[2])
-		return c.block(store.Wait{Kind: store.KindList, Keys: c.args[1:2], Reach: reach, Timeout: timeout})
+		destination := c.engine.store.ShardOf(c.args[2])
+		return c.block(store.Wait{Kind: store.KindList, Keys: c.args[1:2], ExtraShards: destination, Timeout: timeout})
 	default:
 		return c.null()
 	}

@@ -90,7 +90,7 @@ func TestReserveRunsOutByClaim(t *testing.T) {
 	kinds := []string{"LPUSH q job", "SET r v; PUBLISH r v", "ZADD i 1 tag; HSET h tag job"}
 	check := func(size int, want ...bool) {
 		t.Helper()
-		tx.LockWhenFree(store.AllKeys)
+		tx.LockWhenFree(store.AllShards)
 		tx.DB(0).SetString([]byte("filler"), make([]byte, size), false)
 		tx.Unlock()
 		for i, text := range kinds {

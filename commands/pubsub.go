@@ -165,7 +165,7 @@ func (c *call) publishLater(send func(string, []byte) int, channel string) {
 	if c.origin == fromScript {
 		message = bytes.Clone(message)
 	}
-	c.db.Tx().AfterCommit(func() { send(channel, message) })
+	c.db.Tx().AfterAppend(func() { send(channel, message) })
 }
 
 // PUBSUB CHANNELS or SHARDCHANNELS [pattern]

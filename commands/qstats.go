@@ -9,7 +9,7 @@ import (
 
 // QSTATS [key], inside a transaction or a script
 func qstats(c *call) error {
-	return c.queueStats(func(_ store.KeySet, read func()) error {
+	return c.queueStats(func(_ store.Shards, read func()) error {
 		read()
 		return nil
 	})

@@ -111,7 +111,7 @@ func scriptKill(c *call) error {
 	if c.origin != fromClient {
 		return asReply(script.ErrNotBusy)
 	}
-	if tx := c.session.tx; tx.Lock(store.AllKeys) == nil {
+	if tx := c.session.tx; tx.Lock(store.AllShards) == nil {
 		tx.Unlock()
 		return asReply(script.ErrNotBusy)
 	}

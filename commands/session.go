@@ -65,7 +65,7 @@ func (s *session) Pause() (commit bool) {
 // Closed gives up everything that the session holds.
 func (s *session) Closed() {
 	s.tx.Release()
-	s.tx.Unlock() // a handler that panicked has left its span open
+	s.tx.Unlock() // a handler that panicked has left its transaction open
 	if w := s.waiter.Load(); w != nil {
 		w.place.Cancel()
 		w.owed.Wait() // or a graceful close would lose the job that was taken for it

@@ -149,14 +149,14 @@ func (k keySpec) countedIn(args [][]byte) [][]byte {
 	return nil
 }
 
-// keySet returns what must be held to run the command.
-func (cmd *command) keySet(s *store.Store, args [][]byte) store.KeySet {
+// shards returns what must be held to run the command.
+func (cmd *command) shards(s *store.Store, args [][]byte) store.Shards {
 	if cmd.has(allKeys | surveys) {
-		return store.AllKeys
+		return store.AllShards
 	}
-	var keys store.KeySet
+	var keys store.Shards
 	for key := range cmd.keys.in(args) {
-		keys |= s.KeySet(key)
+		keys |= s.ShardOf(key)
 	}
 	return keys
 }

@@ -27,7 +27,7 @@ type transaction struct {
 	copies argCopies
 	// flags and keys are the unions over the queued commands.
 	flags flag
-	keys  store.KeySet
+	keys  store.Shards
 	// call is reused for each command that EXEC runs.
 	call call
 }
@@ -91,7 +91,7 @@ func exec(c *call) error {
 	if t.doomed {
 		return replyError("EXECABORT Transaction discarded because of previous errors.")
 	}
-	keys := t.keys | s.watch.Keys()
+	keys := t.keys | s.watch.Shards()
 	s.usedData = s.usedData || keys != 0
 	if err := s.tx.Lock(keys); err != nil {
 		return errorf("EXECABORT Transaction discarded because of: %s", errorText(err))

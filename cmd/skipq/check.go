@@ -33,7 +33,7 @@ const mostFaultsShown = 20
 
 type checkArgs struct {
 	dir, salvageTo string
-	reach          journal.Reach
+	reach          journal.ExtraShards
 	help           bool
 }
 
@@ -83,7 +83,7 @@ func parseCheckArgs(args []string) (opts checkArgs, err error) {
 		case name == "--salvage":
 			opts.salvageTo = value
 		case strings.EqualFold(value, "yes"), strings.EqualFold(value, "no"):
-			opts.reach = journal.Reach(strings.EqualFold(value, "yes"))
+			opts.reach = journal.ExtraShards(strings.EqualFold(value, "yes"))
 		default:
 			return opts, errors.New("--skip-damage takes yes or no")
 		}
@@ -168,7 +168,7 @@ func writeDirectory(ctx context.Context, dir string, data *store.Store) error {
 
 func countKeys(data *store.Store) (total int) {
 	tx := data.NewTx()
-	tx.LockWhenFree(store.AllKeys)
+	tx.LockWhenFree(store.AllShards)
 	defer tx.Unlock()
 	for db := range store.Databases {
 		keys, _ := tx.DB(db).Size()

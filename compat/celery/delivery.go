@@ -8,14 +8,14 @@ import (
 	"skipq/internal/store"
 )
 
-// deliveriesKey names the agenda of deliveries. No command can reach it.
+// deliveriesKey names the schedule of deliveries. No command can reach it.
 var deliveriesKey = []byte("celery")
 
 // checkInterval is how often a delivery is looked at while nothing happens to
 // it. That is only a backstop: a connection that closes brings the check forward.
 const checkInterval = time.Minute
 
-// A delivery is two records in the agenda. The one under "m" and the tag is the
+// A delivery is two records in the schedule. The one under "m" and the tag is the
 // message, written once. The one under "r" and the tag appears when the
 // consumer has recorded the message, says where, and never outlives the first.
 //
@@ -62,7 +62,7 @@ func cutPair(pair string) (first, second string) {
 }
 
 // Keys implements dialect.Dialect.
-func (m *mode) Keys() store.KeySet { return m.store.KeySet(deliveriesKey) }
+func (m *mode) Keys() store.Shards { return m.store.ShardOf(deliveriesKey) }
 
 // Take implements dialect.Dialect.
 func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte) string {
@@ -72,13 +72,13 @@ func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte
 	if !isTask {
 		return element
 	}
-	agenda, id := db.Agenda(store.Deliveries, deliveriesKey), m.messageID(tag)
-	agenda.Remove(m.recordID(tag)) // of another copy, whose place this one takes
-	if m.owners.take(taskKey{db.Number(), tag}, by, db.Tx().Now(), m.store.Tenure()) {
+	schedule, id := db.Schedule(store.Standalone, deliveriesKey), m.messageID(tag)
+	schedule.Remove(m.recordID(tag)) // of another copy, whose place this one takes
+	if m.owners.take(taskKey{db.Number(), tag}, by, db.Tx().Now(), m.store.RoleEpoch()) {
 		record := appendDelivery(m.scratch.value[:0], rank.Deliveries+1, key, element)
-		agenda.Put(id, record, after(db, m.settings.Get().CeleryGrace))
+		schedule.Put(id, record, after(db, m.settings.Get().CeleryGrace))
 	} else {
-		agenda.Remove(id)
+		schedule.Remove(id)
 	}
 	return element
 }
@@ -87,10 +87,10 @@ func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte
 // again, so a consumer that has not is one that never does, and owes nothing.
 func (m *mode) Polls(db store.DB, from dialect.Client) {
 	if task, ok := m.owners.excuse(from); ok {
-		agenda := db.Tx().DB(task.db).Agenda(store.Deliveries, deliveriesKey)
+		schedule := db.Tx().DB(task.db).Schedule(store.Standalone, deliveriesKey)
 		// A recorded delivery is another's, as after SWAPDB.
-		if _, recorded := agenda.Get(m.recordID(task.tag)); !recorded {
-			agenda.Remove(m.messageID(task.tag))
+		if _, recorded := schedule.Get(m.recordID(task.tag)); !recorded {
+			schedule.Remove(m.messageID(task.tag))
 		}
 	}
 }
@@ -109,34 +109,34 @@ func (m *mode) Stored(db store.DB, from dialect.Client, key, field []byte) {
 	}
 	tag := string(field)
 	index, scored := m.owners.record(taskKey{db.Number(), tag}, from)
-	agenda, id := db.Agenda(store.Deliveries, deliveriesKey), m.messageID(tag)
-	if _, delivered := agenda.Get(id); delivered && scored {
-		agenda.Note(m.recordID(tag), appendPair(m.scratch.value[:0], key, index))
+	schedule, id := db.Schedule(store.Standalone, deliveriesKey), m.messageID(tag)
+	if _, delivered := schedule.Get(id); delivered && scored {
+		schedule.Note(m.recordID(tag), appendPair(m.scratch.value[:0], key, index))
 	}
 }
 
 // Erased implements dialect.Dialect. It is an acknowledgement, or the first
 // half of a restore, whose push then inherits the count of deliveries.
 func (m *mode) Erased(db store.DB, from dialect.Client, key, field []byte) {
-	agenda := db.Agenda(store.Deliveries, deliveriesKey)
-	if agenda.Len() == 0 || len(field) > longestName {
+	schedule := db.Schedule(store.Standalone, deliveriesKey)
+	if schedule.Len() == 0 || len(field) > longestName {
 		return
 	}
 	tag := string(field)
-	place, recorded := agenda.Get(m.recordID(tag))
+	place, recorded := schedule.Get(m.recordID(tag))
 	if !recorded {
 		return
 	}
 	if hash, _ := cutPair(place); hash == string(key) {
-		record, _ := agenda.Get(m.messageID(tag))
+		record, _ := schedule.Get(m.messageID(tag))
 		m.owners.noteErased(from, tag, deliveriesIn(record))
-		m.end(db, &agenda, tag)
+		m.end(db, &schedule, tag)
 	}
 }
 
-func (m *mode) end(db store.DB, agenda *store.Agenda, tag string) {
-	agenda.Remove(m.messageID(tag))
-	agenda.Remove(m.recordID(tag))
+func (m *mode) end(db store.DB, schedule *store.Schedule, tag string) {
+	schedule.Remove(m.messageID(tag))
+	schedule.Remove(m.recordID(tag))
 	m.owners.forget(taskKey{db.Number(), tag})
 }
 
@@ -148,7 +148,7 @@ func (m *mode) Screen(db store.DB, key []byte) func(member []byte) bool {
 	}
 	since := after(db, -m.settings.Get().CeleryCeiling)
 	return func(tag []byte) bool {
-		o, known := m.owners.of(taskKey{db.Number(), string(tag)}, m.store.Tenure())
+		o, known := m.owners.of(taskKey{db.Number(), string(tag)}, m.store.RoleEpoch())
 		return known && o.takenAt > since
 	}
 }
@@ -161,9 +161,9 @@ func (m *mode) Closed(client dialect.Client) {
 	}
 	m.chores.add(func(tx *store.Tx) {
 		for _, task := range orphans {
-			agenda, id := tx.DB(task.db).Agenda(store.Deliveries, deliveriesKey), m.messageID(task.tag)
-			if _, delivered := agenda.Get(id); delivered {
-				agenda.Reschedule(id, tx.Now())
+			schedule, id := tx.DB(task.db).Schedule(store.Standalone, deliveriesKey), m.messageID(task.tag)
+			if _, delivered := schedule.Get(id); delivered {
+				schedule.Reschedule(id, tx.Now())
 			} else {
 				m.owners.forget(task)
 			}
@@ -173,17 +173,17 @@ func (m *mode) Closed(client dialect.Client) {
 
 // check is the alarm of a delivery. It puts the message back if its consumer
 // has gone, and otherwise sets when to look again.
-func (m *mode) check(db store.DB, _ []byte, agenda *store.Agenda, id []byte) {
+func (m *mode) check(db store.DB, _ []byte, schedule *store.Schedule, id []byte) {
 	tag, settings := string(id[1:]), m.settings.Get()
 	task := taskKey{db.Number(), tag}
-	record, _ := agenda.Get(m.messageID(tag))
-	place, recorded := agenda.Get(m.recordID(tag))
-	o, known := m.owners.of(task, m.store.Tenure())
+	record, _ := schedule.Get(m.messageID(tag))
+	place, recorded := schedule.Get(m.recordID(tag))
+	o, known := m.owners.of(task, m.store.RoleEpoch())
 
 	var again int64
 	switch {
 	case recorded && (!settings.Celery || !stillRecorded(db, place, tag)):
-		m.end(db, agenda, tag) // the workers' own bookkeeping has it, or has dropped it
+		m.end(db, schedule, tag) // the workers' own bookkeeping has it, or has dropped it
 		return
 	case known && o.connected() && !recorded: // after a restart, only this alarm would put it back
 		again = after(db, max(settings.CeleryGrace, blockedRetry))
@@ -199,12 +199,12 @@ func (m *mode) check(db store.DB, _ []byte, agenda *store.Agenda, id []byte) {
 			if recorded {
 				unrecord(db, place, tag)
 			}
-			m.end(db, agenda, tag)
+			m.end(db, schedule, tag)
 			return
 		}
 		again = after(db, blockedRetry)
 	}
-	agenda.Reschedule(id, again)
+	schedule.Reschedule(id, again)
 }
 
 func stillRecorded(db store.DB, place, tag string) bool {

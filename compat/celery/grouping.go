@@ -92,7 +92,7 @@ func sample(db store.DB, key string) envelope {
 	if list, _ := db.List([]byte(key)); list.Exists() {
 		return open(list.Peek(store.Back))
 	}
-	held := db.Agenda(store.Held, []byte(key))
+	held := db.Schedule(store.Delayed, []byte(key))
 	for _, record := range held.All() {
 		return open(record[4:])
 	}
@@ -125,8 +125,8 @@ func (m *mode) Parts(name string) []string {
 func (m *mode) Completer(db store.DB, hold store.Hold) (func(*backlog.Queue), []string, error) {
 	inFlight := map[string]int{}
 	err := hold(m.Keys(), func() {
-		agenda := db.Agenda(store.Deliveries, deliveriesKey)
-		for id, record := range agenda.All() {
+		schedule := db.Schedule(store.Standalone, deliveriesKey)
+		for id, record := range schedule.All() {
 			if id[0] == 'm' {
 				key, _ := cutPair(record[4:])
 				inFlight[m.separators.queueOf(key)]++

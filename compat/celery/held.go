@@ -38,7 +38,7 @@ func heldID(task []byte, n uint64) []byte {
 }
 
 func hold(db store.DB, key []byte, e *envelope, msg message, until int64) {
-	held, task := db.Agenda(store.Held, key), []byte(e.id)
+	held, task := db.Schedule(store.Delayed, key), []byte(e.id)
 	id := task
 	for n := uint64(1); ; n++ {
 		if _, taken := held.Get(id); !taken {
@@ -60,7 +60,7 @@ func heldMessage(record string) message {
 }
 
 // release is the alarm of a held task.
-func (m *mode) release(db store.DB, key []byte, held *store.Agenda, id []byte) {
+func (m *mode) release(db store.DB, key []byte, held *store.Schedule, id []byte) {
 	record, _ := held.Get(id)
 	if m.admit(db, key, store.Front, heldMessage(record)) != nil {
 		held.Reschedule(id, after(db, blockedRetry))
@@ -88,8 +88,8 @@ func (m *mode) Published(db int, channel, message []byte) {
 	m.chores.add(func(tx *store.Tx) {
 		db := tx.DB(db)
 		soon := after(db, revokeLead)
-		for _, key := range db.AgendaKeys(store.Held) {
-			held := db.Agenda(store.Held, []byte(key))
+		for _, key := range db.ScheduleKeys(store.Delayed) {
+			held := db.Schedule(store.Delayed, []byte(key))
 			for _, id := range ids {
 				if until, ok := held.Time(id); ok && until > soon {
 					held.Reschedule(id, soon)

@@ -5,11 +5,11 @@
 // # Where a task is
 //
 // A task's message is always in exactly one of four places, and moves between
-// them in one span of the store:
+// them in one transaction of the store:
 //
-//   - held, in its list's Held agenda, until its eta (held.go);
+//   - held, in its list's Held schedule, until its eta (held.go);
 //   - ready, in its list, which is ranked by urgency (ready.go);
-//   - delivered, in the Deliveries agenda, from BRPOP until the worker
+//   - delivered, in the Deliveries schedule, from BRPOP until the worker
 //     acknowledges it or it is put back (delivery.go);
 //   - dead, in a plain list.
 //
@@ -64,8 +64,8 @@ func Install(s *store.Store, settings *config.Live, log zerolog.Logger) Plugs {
 	m := &mode{store: s, settings: settings, log: log, owners: newOwners()}
 	m.chores.wake = make(chan struct{}, 1)
 	on := settings.Get().Celery
-	s.SetAlarm(store.Held, store.Alarm{Ring: m.release, AtOnce: !on})
-	s.SetAlarm(store.Deliveries, store.Alarm{Ring: m.check, AtOnce: !on})
+	s.SetAlarm(store.Delayed, store.Alarm{Ring: m.release, AtOnce: !on})
+	s.SetAlarm(store.Standalone, store.Alarm{Ring: m.check, AtOnce: !on})
 	plugs := Plugs{Grouping: m, Run: m.run}
 	if on {
 		plugs.Dialect = m
@@ -108,7 +108,7 @@ func (m *mode) run(ctx context.Context) {
 		case <-m.chores.wake:
 		}
 		for _, chore := range m.chores.take() {
-			tx.LockWhenFree(store.AllKeys)
+			tx.LockWhenFree(store.AllShards)
 			if ctx.Err() == nil && !m.store.Passive() {
 				chore(tx)
 			}
@@ -117,5 +117,5 @@ func (m *mode) run(ctx context.Context) {
 	}
 }
 
-// after returns the Unix millisecond that is d from the span's time.
+// after returns the Unix millisecond that is d from the transaction's time.
 func after(db store.DB, d time.Duration) int64 { return db.Tx().Now() + d.Milliseconds() }

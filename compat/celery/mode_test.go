@@ -168,9 +168,9 @@ func TestHeldTasksAreNotLostToCommandsThatSpareTheirDestination(t *testing.T) {
 	}
 	c.expect("1", "SETNX", "celery", "x")
 	tx := b.data.NewTx()
-	tx.LockWhenFree(store.AllKeys)
+	tx.LockWhenFree(store.AllShards)
 	defer tx.Unlock()
-	if held := tx.DB(0).Agenda(store.Held, []byte("celery")); held.Len() != 1 {
+	if held := tx.DB(0).Schedule(store.Delayed, []byte("celery")); held.Len() != 1 {
 		t.Error("SETNX dropped a held task")
 	}
 }
@@ -250,10 +250,10 @@ func TestUnrecordedDeliveryIsCheckedAtEveryGrace(t *testing.T) {
 	c.do("BRPOP", "celery", 0)
 	untilCheck := func() time.Duration {
 		tx := b.data.NewTx()
-		tx.LockWhenFree(store.AllKeys)
+		tx.LockWhenFree(store.AllShards)
 		defer tx.Unlock()
-		agenda := tx.DB(0).Agenda(store.Deliveries, deliveriesKey)
-		at, _ := agenda.Time([]byte("ma"))
+		schedule := tx.DB(0).Schedule(store.Standalone, deliveriesKey)
+		at, _ := schedule.Time([]byte("ma"))
 		return time.UnixMilli(at).Sub(b.now())
 	}
 	b.ahead.Add(int64(grace))

@@ -23,7 +23,7 @@ type owner struct {
 	recorded        bool
 	// takenAt and orphanedAt are in Unix milliseconds.
 	takenAt, orphanedAt int64
-	tenure              uint64
+	roleEpoch           uint64
 	// serial rises with each delivery.
 	serial uint64
 }
@@ -71,7 +71,7 @@ func (os *owners) client(id dialect.Client) *client {
 
 // take notes that a client has taken a message, and reports whether it is
 // expected to record it.
-func (os *owners) take(task taskKey, by dialect.Client, now int64, tenure uint64) bool {
+func (os *owners) take(task taskKey, by dialect.Client, now int64, roleEpoch uint64) bool {
 	os.mu.Lock()
 	defer os.mu.Unlock()
 	task.tag = strings.Clone(task.tag)
@@ -82,7 +82,7 @@ func (os *owners) take(task taskKey, by dialect.Client, now int64, tenure uint64
 	}
 	c.lastTaken, c.owned[task] = &task, struct{}{}
 	os.taken++
-	os.byTask[task] = &owner{taker: c, takenAt: now, tenure: tenure, serial: os.taken}
+	os.byTask[task] = &owner{taker: c, takenAt: now, roleEpoch: roleEpoch, serial: os.taken}
 	return !c.silent
 }
 
@@ -155,11 +155,11 @@ func (os *owners) takeErased(id dialect.Client, tag string) uint32 {
 	return 0
 }
 
-// of returns the owner of a delivery, if it is known in this tenure.
-func (os *owners) of(task taskKey, tenure uint64) (owner, bool) {
+// of returns the owner of a delivery, if it is known in this role epoch.
+func (os *owners) of(task taskKey, roleEpoch uint64) (owner, bool) {
 	os.mu.Lock()
 	defer os.mu.Unlock()
-	if o := os.byTask[task]; o != nil && o.tenure == tenure {
+	if o := os.byTask[task]; o != nil && o.roleEpoch == roleEpoch {
 		return *o, true
 	}
 	os.drop(task)

@@ -65,7 +65,7 @@ func (m *mode) enqueue(db store.DB, list *store.List, end store.End, e *envelope
 }
 
 // admit puts a task that the broker has been keeping where it now belongs: in
-// its list, or among the dead letters. The span holds every key. It fails if
+// its list, or among the dead letters. The transaction holds every key. It fails if
 // that key holds another kind of value, and the caller then keeps the task.
 func (m *mode) admit(db store.DB, key []byte, end store.End, msg message) error {
 	e, on := openBytes(msg.bytes), m.settings.Get().Celery

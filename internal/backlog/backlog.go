@@ -46,14 +46,14 @@ func (q *Queue) Drain() (time.Duration, bool) {
 
 // Grouping knows of an ecosystem whose queues are made of several keys.
 type Grouping interface {
-	// QueueOf names the queue that key, which the span holds, is part of. It is
+	// QueueOf names the queue that key, which the transaction holds, is part of. It is
 	// key itself unless the grouping knows better, and "" for a key that is
 	// bookkeeping and no queue.
 	QueueOf(db store.DB, key string) string
 	// Parts lists the keys that may be part of the named queue, most urgent first.
 	Parts(name string) []string
 	// Completer returns a function that adds the grouping's own figures to a
-	// queue, whose keys and dead letters the span holds. busy names the queues
+	// queue, whose keys and dead letters the transaction holds. busy names the queues
 	// with jobs in flight, whose keys may all be gone.
 	Completer(db store.DB, hold store.Hold) (complete func(*Queue), busy []string, err error)
 }
@@ -128,7 +128,7 @@ func (s Survey) One(name string) (Queue, bool, error) {
 func (s Survey) group(keys []string) (map[string][]string, error) {
 	parts := make(map[string][]string)
 	for _, key := range keys {
-		err := s.Hold(s.Store.KeySet([]byte(key)), func() {
+		err := s.Hold(s.Store.ShardOf([]byte(key)), func() {
 			if name := s.Grouping.QueueOf(s.DB, key); name != "" || key == "" {
 				parts[name] = append(parts[name], key)
 			}
@@ -144,9 +144,9 @@ func (s Survey) read(parts map[string][]string, complete func(*Queue)) ([]Queue,
 	queues := make([]Queue, 0, len(parts))
 	for _, name := range slices.Sorted(maps.Keys(parts)) {
 		q := Queue{Name: name}
-		held := s.Store.KeySet([]byte(name + store.DeadSuffix))
+		held := s.Store.ShardOf([]byte(name + store.DeadSuffix))
 		for _, key := range parts[name] {
-			held |= s.Store.KeySet([]byte(key))
+			held |= s.Store.ShardOf([]byte(key))
 		}
 		var deadLetters []byte
 		err := s.Hold(held, func() {
@@ -159,7 +159,7 @@ func (s Survey) read(parts map[string][]string, complete func(*Queue)) ([]Queue,
 			complete(&q)
 		})
 		if err == nil && deadLetters != nil {
-			err = s.Hold(s.Store.KeySet(deadLetters), func() {
+			err = s.Hold(s.Store.ShardOf(deadLetters), func() {
 				dead, _ := s.DB.SortedSet(deadLetters) // another kind of value counts as none
 				q.Dead = dead.Len()
 			})
@@ -177,7 +177,7 @@ func (s Survey) read(parts map[string][]string, complete func(*Queue)) ([]Queue,
 // add counts one key into q.
 func (q *Queue) add(db store.DB, name string) {
 	key := []byte(name)
-	g := db.Gauge(key)
+	g := db.QueueState(key)
 	if g.Kind == store.KindNone {
 		return
 	}
@@ -191,7 +191,7 @@ func (q *Queue) add(db store.DB, name string) {
 			oldest = time.Duration(max(min((now-head.Score)*float64(g.Due.Unit()), float64(oldest)), 0))
 		}
 	}
-	leases, held := db.Agenda(store.Leases, key), db.Agenda(store.Held, key)
+	leases, held := db.Schedule(store.Leases, key), db.Schedule(store.Delayed, key)
 	q.Type, q.Keys = g.Kind.String(), append(q.Keys, name)
 	q.Ready += ready
 	q.Delayed += g.Len - ready + held.Len()

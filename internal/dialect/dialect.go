@@ -8,11 +8,11 @@ import "skipq/internal/store"
 type Client int64
 
 // Dialect sees the commands that a job queue built on lists is made of. Those
-// of its methods that take a DB run inside the command's span.
+// of its methods that take a DB run inside the command's transaction.
 type Dialect interface {
 	// Keys is held, beside their own keys, by the commands that reach Push,
 	// Take, Polls, Stored and Erased.
-	Keys() store.KeySet
+	Keys() store.Shards
 
 	// Push is LPUSH or RPUSH of one element.
 	Push(db store.DB, from Client, list *store.List, key []byte, end store.End, element []byte)

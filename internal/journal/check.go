@@ -49,21 +49,21 @@ func (d directory) inspect(read func(names []string) error) error {
 	return read(names)
 }
 
-// Reach says how far Salvage reads.
-type Reach bool
+// ExtraShards says how far Salvage reads.
+type ExtraShards bool
 
 // The reaches of Salvage.
 const (
 	// UpToDamage stops at the first fault. If the snapshot is whole, the result is
 	// a state that the store was once in.
-	UpToDamage Reach = false
+	UpToDamage ExtraShards = false
 	// PastDamage also applies every intact record after a fault.
-	PastDamage Reach = true
+	PastDamage ExtraShards = true
 )
 
 // Salvage passes to apply what can be read of a damaged directory, and changes
 // nothing. It returns the faults that it met, each a *FileError.
-func Salvage(ctx context.Context, fs vfs.FS, dir string, reach Reach, apply func(record []byte) error) (faults []error, err error) {
+func Salvage(ctx context.Context, fs vfs.FS, dir string, reach ExtraShards, apply func(record []byte) error) (faults []error, err error) {
 	s := salvage{scan: scan{dir: directory{fs, dir}, apply: apply, progress: func(int64) {}}}
 	err = s.dir.inspect(func(names []string) error {
 		if err := s.plan(); err != nil {

@@ -31,11 +31,11 @@ db 0 "ranked" expires 0: list ["slow" "urgent" "ranked {1 2}"]
 db 0 "set" expires 0: set ["b" "c"]
 db 0 "string" expires 0: string ["hello, world"]
 db 0 policy {q* 1 true 100 true 5 dead}
-db 0 topic 0 of "queue": "00112233aabbccdd" at 4102444800000 is "\x00\x00\x00\x00\x00\x00\x10@\x06\x00\x00\x00\x00\x00\x00\x00\x02\x00\x00\x00job"
-db 0 topic 1 of "tasks": "id" at 4102444800000 is "\x00\x00\x00\x00held"
-db 0 topic 2 of "celery": "ma" at 4102444800000 is "\x01\x00\x00\x00\x05\x00\x00\x00tasksrecorded"
-db 0 topic 2 of "celery": "mb" at 4102444800000 is "\x01\x00\x00\x00\x05\x00\x00\x00tasksunrecorded"
-db 0 topic 2 of "celery": "ra" at 4503599627370496 is "\x04\x00\x00\x00hashindex"
+db 0 kind 0 of "queue": "00112233aabbccdd" at 4102444800000 is "\x00\x00\x00\x00\x00\x00\x10@\x06\x00\x00\x00\x00\x00\x00\x00\x02\x00\x00\x00job"
+db 0 kind 1 of "tasks": "id" at 4102444800000 is "\x00\x00\x00\x00held"
+db 0 kind 2 of "celery": "ma" at 4102444800000 is "\x01\x00\x00\x00\x05\x00\x00\x00tasksrecorded"
+db 0 kind 2 of "celery": "mb" at 4102444800000 is "\x01\x00\x00\x00\x05\x00\x00\x00tasksunrecorded"
+db 0 kind 2 of "celery": "ra" at 4503599627370496 is "\x04\x00\x00\x00hashindex"
 db 15 "moved" expires 0: string [""]
 db 3 "swapped" expires 0: string ["from 2"]
 `
@@ -43,15 +43,15 @@ db 3 "swapped" expires 0: string ["from 2"]
 // fixtureRecords are spelt out as docs/format.md has them. A test in
 // integration/celerymode shows that a server reads them so.
 var fixtureRecords = []struct {
-	topic           store.Topic
+	kind            store.ScheduleKind
 	key, id, record string
 	at              int64
 }{
 	{store.Leases, "queue", "00112233aabbccdd", "\x00\x00\x00\x00\x00\x00\x10\x40" + "\x06\x00\x00\x00\x00\x00\x00\x00" + "\x02\x00\x00\x00" + "job", 4102444800000},
-	{store.Held, "tasks", "id", "\x00\x00\x00\x00" + "held", 4102444800000},
-	{store.Deliveries, "celery", "ma", "\x01\x00\x00\x00" + "\x05\x00\x00\x00" + "tasks" + "recorded", 4102444800000},
-	{store.Deliveries, "celery", "ra", "\x04\x00\x00\x00" + "hash" + "index", 1 << 52},
-	{store.Deliveries, "celery", "mb", "\x01\x00\x00\x00" + "\x05\x00\x00\x00" + "tasks" + "unrecorded", 4102444800000},
+	{store.Delayed, "tasks", "id", "\x00\x00\x00\x00" + "held", 4102444800000},
+	{store.Standalone, "celery", "ma", "\x01\x00\x00\x00" + "\x05\x00\x00\x00" + "tasks" + "recorded", 4102444800000},
+	{store.Standalone, "celery", "ra", "\x04\x00\x00\x00" + "hash" + "index", 1 << 52},
+	{store.Standalone, "celery", "mb", "\x01\x00\x00\x00" + "\x05\x00\x00\x00" + "tasks" + "unrecorded", 4102444800000},
 }
 
 // generateFixture writes a snapshot with every type of value, and then two
@@ -81,8 +81,8 @@ func generateFixture(t *testing.T, fs vfs.FS, dir string) {
 		of(db.List(b("ranked"))).PushRanked(store.Front, b("slow"), store.Rank{Value: 9})
 		db.SetPolicy(store.Policy{Pattern: "doomed"})
 		for _, r := range fixtureRecords {
-			agenda := db.Agenda(r.topic, b(r.key))
-			agenda.Put(b(r.id), b(r.record), r.at)
+			schedule := db.Schedule(r.kind, b(r.key))
+			schedule.Put(b(r.id), b(r.record), r.at)
 		}
 	})
 	// One push falls before the cut, and so must be skipped in the journal; one after.

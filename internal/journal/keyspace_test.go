@@ -17,7 +17,7 @@ import (
 // testTime is the time on the clocks of these stores. Keys expire after it.
 var testTime = time.UnixMilli(1_700_000_000_000)
 
-var topics = []store.Topic{store.Leases, store.Held, store.Deliveries}
+var topics = []store.ScheduleKind{store.Leases, store.Delayed, store.Standalone}
 
 // keyspace is the real store on a journal.
 type keyspace struct {
@@ -70,7 +70,7 @@ func (k *keyspace) successor(fs vfs.FS, opts Options) (subject, error) {
 // transact runs change as one transaction.
 func (k *keyspace) transact(change func(tx *store.Tx)) {
 	tx := k.NewTx()
-	tx.LockWhenFree(store.AllKeys)
+	tx.LockWhenFree(store.AllShards)
 	defer tx.Unlock()
 	change(tx)
 }
@@ -137,8 +137,8 @@ func changeAtRandom(rng *rand.Rand, tx *store.Tx) {
 	case roll < 20:
 		db.SetExpireAt(key, testTime.UnixMilli()+1+rng.Int64N(1000))
 	case roll < 24:
-		agenda := db.Agenda(topics[rng.IntN(len(topics))], key)
-		agenda.Put(member, value, rng.Int64N(1000))
+		schedule := db.Schedule(topics[rng.IntN(len(topics))], key)
+		schedule.Put(member, value, rng.Int64N(1000))
 	case roll < 26:
 		db.SetPolicy(store.Policy{Pattern: string(key), MaxLen: rng.IntN(9)})
 	case roll < 28:
@@ -205,12 +205,12 @@ func dumpDatabase(db store.DB) (lines []string) {
 	for _, p := range db.Policies() {
 		add("policy %v", *p)
 	}
-	for _, topic := range topics {
-		for _, key := range db.AgendaKeys(topic) {
-			agenda := db.Agenda(topic, []byte(key))
-			for id, at := range agenda.Soonest() {
-				record, _ := agenda.Get(id)
-				add("topic %d of %q: %q at %d is %q", topic, key, id, at, record)
+	for _, kind := range topics {
+		for _, key := range db.ScheduleKeys(kind) {
+			schedule := db.Schedule(kind, []byte(key))
+			for id, at := range schedule.Soonest() {
+				record, _ := schedule.Get(id)
+				add("kind %d of %q: %q at %d is %q", kind, key, id, at, record)
 			}
 		}
 	}

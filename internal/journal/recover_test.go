@@ -194,7 +194,7 @@ func TestSalvage(t *testing.T) {
 		"missing segment": {remove(sampleMiddle), "=3 +4 +5 +6 +7", "=3 +4 +5 +6 +7 +11 +12 +13"},
 		"no manifest":     {remove(manifestName), everything, everything},
 	} {
-		for reach, want := range map[Reach]string{UpToDamage: test.upTo, PastDamage: test.past} {
+		for reach, want := range map[ExtraShards]string{UpToDamage: test.upTo, PastDamage: test.past} {
 			all := sample(t)
 			test.harm(all)
 			fs := disk(t, all)

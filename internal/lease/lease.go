@@ -1,9 +1,9 @@
 // Package lease hands out the members of a sorted set so that they come back
 // unless they are acknowledged.
 //
-// A leased member leaves its set and becomes a record in the key's agenda of
+// A leased member leaves its set and becomes a record in the key's schedule of
 // leases, under a random receipt and at the time of its deadline. Taking it and
-// recording it are one span of the store, and so are dropping the record and
+// recording it are one transaction of the store, and so are dropping the record and
 // putting it back. At every instant, on disk as in memory, it is therefore in
 // exactly one of the two places until it is acknowledged.
 package lease
@@ -24,7 +24,7 @@ const blockedRetry = 1000
 
 // Install makes s take back the members whose leases run out.
 func Install(s *store.Store) {
-	s.SetAlarm(store.Leases, store.Alarm{Ring: func(db store.DB, key []byte, leases *store.Agenda, receipt []byte) {
+	s.SetAlarm(store.Leases, store.Alarm{Ring: func(db store.DB, key []byte, leases *store.Schedule, receipt []byte) {
 		book := Book{db, key, *leases}
 		if book.giveBack(receipt, nil) != nil {
 			leases.Reschedule(receipt, db.Tx().Now()+blockedRetry)
@@ -36,15 +36,15 @@ func Install(s *store.Store) {
 // across restarts and changes of leader.
 type Receipt [16]byte
 
-// Book is a handle on the leases of one key, which the span must hold.
+// Book is a handle on the leases of one key, which the transaction must hold.
 type Book struct {
 	db     store.DB
 	key    []byte
-	leases store.Agenda
+	leases store.Schedule
 }
 
 // Of returns the leases of key.
-func Of(db store.DB, key []byte) Book { return Book{db, key, db.Agenda(store.Leases, key)} }
+func Of(db store.DB, key []byte) Book { return Book{db, key, db.Schedule(store.Leases, key)} }
 
 // Grant leases e, which has just left the set, for ms milliseconds.
 // e.Deliveries includes this one.
@@ -80,7 +80,7 @@ func (b *Book) Extend(receipt []byte, ms int64) bool {
 }
 
 // Nack ends a lease and gives its member back, at score unless that is nil. It
-// reports whether there was one. The span must hold every key, since a policy
+// reports whether there was one. The transaction must hold every key, since a policy
 // names where dead letters go. On an error the lease stands.
 func (b *Book) Nack(receipt []byte, score *float64) (bool, error) {
 	if !b.live(receipt) {

@@ -91,7 +91,7 @@ func (in *inspector) read(q *queue) (*contents, error) {
 	tx := in.opts.Store.NewTx()
 	for _, name := range q.Keys {
 		key := []byte(name)
-		err := tx.Hold(in.opts.Store.KeySet(key), func() {
+		err := tx.Hold(in.opts.Store.ShardOf(key), func() {
 			switch db, room := tx.DB(q.db), mostJobs-len(c.Jobs); db.Kind(key) {
 			case store.KindSortedSet:
 				c.Jobs = append(c.Jobs, firstMembers(db, key, room)...)
@@ -124,7 +124,7 @@ func consumedEnd(q *queue, clients []reading.Consumer) string {
 func firstMembers(db store.DB, key []byte, n int) (jobs []job) {
 	const longestWait = 1e10 // seconds, in place of an infinite score's
 	set, _ := db.SortedSet(key)
-	due := db.Gauge(key).Due
+	due := db.QueueState(key).Due
 	for e := range set.Range(0, min(n, set.Len()), false) {
 		j := job{
 			Payload: excerpt(string(e.Member[:min(len(e.Member), excerptLength+1)]), excerptLength), Size: len(e.Member),

@@ -120,7 +120,7 @@ func TestReadiness(t *testing.T) {
 
 func push(t *testing.T, s *store.Store, key string) {
 	tx := s.NewTx()
-	err := tx.Hold(s.KeySet([]byte(key)), func() {
+	err := tx.Hold(s.ShardOf([]byte(key)), func() {
 		list, _ := tx.DB(0).List([]byte(key))
 		list.Push(store.Back, []byte("job"))
 	})

@@ -101,7 +101,7 @@ func (s *surveyor) survey(ctx context.Context, last *view) (*view, error) {
 		return next, nil
 	}
 	tx := s.opts.Store.NewTx()
-	hold := func(keys store.KeySet, read func()) error {
+	hold := func(keys store.Shards, read func()) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}

@@ -14,13 +14,13 @@
 //
 // # Invariants
 //
-//  1. A record belongs to the tenure, one node's lead in one term, in which it was
+//  1. A record belongs to the leadership, one node's lead in one term, in which it was
 //     appended. It is proposed in that term or never.
 //  2. Commit succeeds only when all records appended before the call are committed
 //     and a majority has answered a message that was sent after the call began. So
 //     a reply that has seen no later leader's writes has missed none.
-//  3. A tenure opens once its first entry, and so every earlier one, is applied.
-//  4. When a tenure ends, Commit fails until every connection that used it is
+//  3. A leadership opens once its first entry, and so every earlier one, is applied.
+//  4. When a leadership ends, Commit fails until every connection that used it is
 //     closed, and no command or timer can change the store. Only then is another
 //     entry applied, after a rebuild if the store holds anything uncommitted.
 //  5. A snapshot is written only when all that it holds is committed.

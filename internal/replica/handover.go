@@ -61,7 +61,7 @@ func (m *machine) handOver(to uint16, result chan<- error) error {
 	t := m.open.Load()
 	var heir raftlog.Identity
 	err := m.ask(func(l *loop) (err error) {
-		if t == nil || l.tenure != t {
+		if t == nil || l.leadership != t {
 			return ErrNotLeader
 		}
 		heir, err = l.heir(to)
@@ -77,7 +77,7 @@ func (m *machine) handOver(to uint16, result chan<- error) error {
 	}
 	if t.commit() == nil {
 		m.calls.put(func(l *loop) {
-			if l.tenure == t {
+			if l.leadership == t {
 				l.transferring = true
 				l.raft.TransferLeader(uint64(heir))
 			}

@@ -33,8 +33,8 @@ type loop struct {
 
 	last   uint64 // the index of the last entry
 	roster raftlog.Roster
-	// tenure is not nil while Raft leads. The machine may have yet to open it.
-	tenure *tenure
+	// leadership is not nil while Raft leads. The machine may have yet to open it.
+	leadership *leadership
 	// transferring is set while Raft takes no proposals.
 	transferring bool
 
@@ -61,11 +61,11 @@ func (l *loop) run() error {
 	if err := l.start(founded); err != nil {
 		return err
 	}
-	defer l.endTenure()
+	defer l.endLeadership()
 	for err == nil {
 		var filled <-chan struct{}
-		if l.tenure != nil {
-			filled = l.tenure.buffer.Filled()
+		if l.leadership != nil {
+			filled = l.leadership.buffer.Filled()
 		}
 		select {
 		case <-l.ctx.Done():
@@ -138,12 +138,12 @@ func (l *loop) tick() {
 }
 
 // propose launches a round. Every step of Raft has been followed by handle, so
-// l.tenure is of Raft's own term, which keeps invariant 1.
+// l.leadership is of Raft's own term, which keeps invariant 1.
 func (l *loop) propose() error {
-	if l.tenure == nil || l.transferring {
+	if l.leadership == nil || l.transferring {
 		return nil
 	}
-	r, data := l.tenure.launch()
+	r, data := l.leadership.launch()
 	if r == nil {
 		return nil
 	}
@@ -179,7 +179,7 @@ func (l *loop) handle(rd raft.Ready) error {
 	if err := l.applyChanges(rd.CommittedEntries); err != nil {
 		return err
 	}
-	if t := l.tenure; t != nil {
+	if t := l.leadership; t != nil {
 		for _, read := range rd.ReadStates {
 			t.confirmed = max(t.confirmed, binary.BigEndian.Uint64(read.RequestCtx))
 		}
@@ -191,27 +191,27 @@ func (l *loop) handle(rd raft.Ready) error {
 	return nil
 }
 
-// followRaft makes the tenure agree with Raft. The machine hears of a change
+// followRaft makes the leadership agree with Raft. The machine hears of a change
 // before it is given any entry that was committed after it.
 func (l *loop) followRaft() {
 	status := l.raft.BasicStatus()
 	leads := status.RaftState == raft.StateLeader
-	if l.tenure != nil && (!leads || l.tenure.term != status.GetTerm()) {
-		l.endTenure()
+	if l.leadership != nil && (!leads || l.leadership.term != status.GetTerm()) {
+		l.endLeadership()
 	}
-	if l.tenure == nil && leads {
-		t := newTenure(status.GetTerm(), l.demand)
-		l.tenure, l.changes.notBefore = t, l.last
+	if l.leadership == nil && leads {
+		t := newLeadership(status.GetTerm(), l.demand)
+		l.leadership, l.changes.notBefore = t, l.last
 		l.chores.put(func(m *machine) error { m.elected = t; return nil })
 	}
 }
 
-func (l *loop) endTenure() {
-	if l.tenure == nil {
+func (l *loop) endLeadership() {
+	if l.leadership == nil {
 		return
 	}
-	l.tenure.end()
-	l.tenure, l.transferring = nil, false
+	l.leadership.end()
+	l.leadership, l.transferring = nil, false
 	l.changes.abandon()
 	l.unfit.Add(1)
 	l.chores.put(func(m *machine) error {

@@ -19,10 +19,10 @@ type machine struct {
 	index, term uint64
 	roster      raftlog.Roster
 	// held is the index up to which the store has the entries already, from a
-	// tenure that ended before they came back as committed.
+	// leadership that ended before they came back as committed.
 	held uint64
-	// elected is the tenure that opens with the first entry of its term.
-	elected *tenure
+	// elected is the leadership that opens with the first entry of its term.
+	elected *leadership
 
 	snapshots snapshots
 }
@@ -81,7 +81,7 @@ func (m *machine) applyEntry(e *raftpb.Entry) (err error) {
 	return err
 }
 
-func (m *machine) serve(t *tenure) {
+func (m *machine) serve(t *leadership) {
 	m.opts.Store.SetPassive(false)
 	m.open.Store(t)
 	m.calls.put((*loop).announce)
@@ -101,12 +101,12 @@ func (m *machine) quiesce(grace time.Duration) error {
 	// Timers look at Passive with their keys held.
 	m.opts.Store.SetPassive(true)
 	tx := m.opts.Store.NewTx()
-	tx.LockWhenFree(store.AllKeys)
+	tx.LockWhenFree(store.AllShards)
 	tx.Unlock()
 	return nil
 }
 
-// stepDown follows the end of a tenure, and keeps invariant 4.
+// stepDown follows the end of a leadership, and keeps invariant 4.
 func (m *machine) stepDown() error {
 	t := m.current.Load()
 	m.elected = nil

@@ -70,7 +70,7 @@ func (n *Node) request(ctx context.Context, plan func(*loop) (step, error)) erro
 	}
 	result := make(chan error, 1)
 	n.calls.put(func(l *loop) {
-		if l.tenure == nil {
+		if l.leadership == nil {
 			result <- ErrNotLeader
 			return
 		}
@@ -131,8 +131,8 @@ func (l *loop) hasMajority(roster raftlog.Roster) bool {
 func (l *loop) administer() {
 	c, status := &l.changes, l.raft.BasicStatus()
 	defer func() { c.recent = status.GetCommit() }()
-	// A tick may just have ended the lead, and the tenure not know it yet.
-	if l.tenure == nil || status.RaftState != raft.StateLeader || l.transferring || c.proposed != nil || status.Applied < c.notBefore {
+	// A tick may just have ended the lead, and the leadership not know it yet.
+	if l.leadership == nil || status.RaftState != raft.StateLeader || l.transferring || c.proposed != nil || status.Applied < c.notBefore {
 		return
 	}
 	r := request{plan: (*loop).upkeep}
@@ -206,11 +206,11 @@ func (l *loop) applyChanges(entries []*raftpb.Entry) error {
 		}
 		l.raft.ApplyConfChange(change)
 		l.roster, l.changes.notBefore = roster, max(l.changes.notBefore, e.GetIndex())
-		if l.followRaft(); l.tenure != nil {
+		if l.followRaft(); l.leadership != nil {
 			// The next entry takes the commit index to the disks, without which a
 			// restart would wait for the old majority. It also ends the reads that
 			// wait for a removed node, which Raft does not look at again.
-			l.tenure.pad()
+			l.leadership.pad()
 		}
 		l.announce()
 		l.changes.finish(nil)

@@ -61,10 +61,10 @@ type Options struct {
 type Node struct {
 	opts Options
 
-	// current takes the store's records, and open is the same tenure while new
+	// current takes the store's records, and open is the same leadership while new
 	// clients may use it. Only the machine changes them.
-	current, open atomic.Pointer[tenure]
-	// strayed is set by a record outside any tenure, which only a rebuild undoes.
+	current, open atomic.Pointer[leadership]
+	// strayed is set by a record outside any leadership, which only a rebuild undoes.
 	strayed atomic.Bool
 	// unfit counts the reasons why the node could not serve if it were elected now.
 	unfit   atomic.Int32
@@ -209,7 +209,7 @@ func (n *Node) Append(record []byte) {
 	}
 }
 
-// Commit implements store.Log. Outside a tenure no connection has seen any data,
+// Commit implements store.Log. Outside a leadership no connection has seen any data,
 // so there is nothing to wait for.
 func (n *Node) Commit() error {
 	if t := n.current.Load(); t != nil {

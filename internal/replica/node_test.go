@@ -108,7 +108,7 @@ var key = []byte("k")
 // with uses the set under key.
 func (n *testNode) with(use func(*store.Set)) {
 	tx := n.opts.Store.NewTx()
-	tx.LockWhenFree(store.AllKeys)
+	tx.LockWhenFree(store.AllShards)
 	defer tx.Unlock()
 	set, _ := tx.DB(0).Set(key)
 	use(&set)
@@ -216,7 +216,7 @@ func TestSnapshotOfUncommittedChangeIsDropped(t *testing.T) {
 	t.Parallel()
 	g := startGroupWithin(t, steady, newDisks(3)...)
 	leader := g.do(add("committed"))
-	leader.clients.RLock() // which keeps the tenure's store from being rebuilt
+	leader.clients.RLock() // which keeps the leadership's store from being rebuilt
 	for _, n := range g.nodes {
 		if n != leader {
 			_ = n.Close()
@@ -276,7 +276,7 @@ func TestReadOutlivesTheLastFollower(t *testing.T) {
 	_ = last.Close()
 	read := make(chan error, 1)
 	go func() { read <- leader.Commit() }()
-	onLoop("the read to be under way", func(l *loop) bool { return len(l.tenure.flying) > 0 })
+	onLoop("the read to be under way", func(l *loop) bool { return len(l.leadership.flying) > 0 })
 	release()
 	eventually(t, "the read to end", func() bool { return len(read) > 0 })
 	expect(t, <-read, nil)

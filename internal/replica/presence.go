@@ -62,7 +62,7 @@ func (l *loop) presence() presence {
 	if l.roster == nil {
 		p.Founders, p.Seed = l.founders(), l.seeded
 	}
-	if t := l.tenure; t != nil && l.open.Load() == t {
+	if t := l.leadership; t != nil && l.open.Load() == t {
 		p.Serving = t.term
 	}
 	return p

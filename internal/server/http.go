@@ -29,7 +29,7 @@ type httpPort struct {
 	listeners []net.Listener
 }
 
-// listenHTTP opens the port. It comes before the keeper is opened, which takes its hooks.
+// listenHTTP opens the port. It comes before the backend is opened, which takes its hooks.
 func (s *server) listenHTTP(running context.Context) (*httpPort, error) {
 	settings := s.settings.Get()
 	port := settings.HTTP.Port
@@ -93,7 +93,7 @@ func (p *httpPort) close() {
 }
 
 func (s *server) describe(running context.Context) observe.Node {
-	node := observe.Node{Loading: s.engine.Loading(), Stopping: running.Err() != nil, LastSnapshot: s.keeper.LastSave()}
+	node := observe.Node{Loading: s.engine.Loading(), Stopping: running.Err() != nil, LastSnapshot: s.backend.LastSave()}
 	if s.group != nil {
 		node.Group, node.SnapshotFailed = new(s.group.node.Status()), s.group.failed.Load()
 		return node

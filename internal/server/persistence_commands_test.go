@@ -42,7 +42,7 @@ func startStalled(t *testing.T, pairs ...string) *stalledServer {
 	c.hold()
 	s := newServer(settingsOf(t, pairs...), zerolog.Nop(), nil, stop)
 	c.server, s.persistence.options.FS = s, c.disk
-	noError(t, s.chooseKeeper())
+	noError(t, s.chooseBackend())
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	noError(t, err)
 	var tasks sync.WaitGroup

@@ -16,9 +16,9 @@ func (s *server) load(ctx context.Context, accept func()) error {
 	s.engine.SetLoading(true)
 	done := make(chan error, 1)
 	go func() {
-		err := s.keeper.open()
+		err := s.backend.open()
 		if err == nil {
-			err = s.keeper.load(ctx)
+			err = s.backend.load(ctx)
 		}
 		s.engine.SetLoading(err != nil)
 		done <- err
@@ -36,7 +36,7 @@ func (s *server) load(ctx context.Context, accept func()) error {
 // shutdown begins to stop the server, unless that would lose data that the
 // settings or mode ask to keep.
 func (s *server) shutdown(mode commands.ShutdownMode, force bool) error {
-	if err := s.keeper.beforeShutdown(mode); err != nil {
+	if err := s.backend.beforeShutdown(mode); err != nil {
 		if !force {
 			return err
 		}

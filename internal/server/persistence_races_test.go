@@ -116,7 +116,7 @@ func TestAShutdownThatAScriptKeepsFromSavingSaysSo(t *testing.T) {
 		noError(t, k.beforeShutdown(commands.ShutdownAsConfigured))
 		k.put(1, 1)
 		script := k.store.NewTx()
-		script.LockWhenFree(store.AllKeys)
+		script.LockWhenFree(store.AllShards)
 		defer script.Unlock()
 		script.BusyAfter(time.Second)
 		k.pass(time.Second)
@@ -137,7 +137,7 @@ func (c *stalledServer) fillDisk() {
 
 func (c *stalledServer) changeUncommitted() {
 	tx := c.store.NewTx()
-	tx.LockWhenFree(store.AllKeys)
+	tx.LockWhenFree(store.AllShards)
 	tx.DB(0).SetString([]byte("other"), []byte("v"), false)
 	tx.Unlock()
 }

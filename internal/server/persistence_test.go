@@ -62,7 +62,7 @@ func startKept(t *testing.T, disk *vfs.Mem, pairs ...string) *keptStore {
 
 func (k *keptStore) change(f func(store.DB)) {
 	tx := k.store.NewTx()
-	tx.LockWhenFree(store.AllKeys)
+	tx.LockWhenFree(store.AllShards)
 	f(tx.DB(0))
 	tx.Unlock()
 	noError(k.t, k.store.Commit())

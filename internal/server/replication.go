@@ -19,9 +19,9 @@ import (
 	"skipq/internal/replica/raftlog"
 )
 
-// A keeper makes the store's data last: the journal of a single node, or a group.
+// A backend makes the store's data last: the journal of a single node, or a group.
 // Its life is open, load, run and close, in that order.
-type keeper interface {
+type backend interface {
 	commands.Persistence
 	open() error
 	load(context.Context) error
@@ -32,22 +32,22 @@ type keeper interface {
 	info(set func(name string, value any))
 }
 
-// chooseKeeper makes the server a single node or a node of a group.
-func (s *server) chooseKeeper() (err error) {
+// chooseBackend makes the server a single node or a node of a group.
+func (s *server) chooseBackend() (err error) {
 	if settings := s.settings.Get(); settings.Raft.ID == 0 {
-		s.keeper, err = s.persistence, checkSingle(settings)
+		s.backend, err = s.persistence, checkSingle(settings)
 	} else {
 		s.group, err = newReplication(s)
-		s.keeper = s.group
+		s.backend = s.group
 	}
 	if err == nil {
-		s.engine.SetPersistence(s.keeper)
-		s.engine.ExtendInfo("Persistence", s.keeper.info)
+		s.engine.SetPersistence(s.backend)
+		s.engine.ExtendInfo("Persistence", s.backend.info)
 	}
 	return err
 }
 
-// replication is the keeper of a node of a group.
+// replication is the backend of a node of a group.
 type replication struct {
 	server *server
 	node   *replica.Node

@@ -37,7 +37,7 @@ type server struct {
 	persistence *persistence
 	celery      celery.Plugs
 	group       *replication // nil on a single node
-	keeper      keeper       // one of those two
+	backend     backend      // one of those two
 	// synced, if set, is told how long each sync of a group's log took.
 	synced func(time.Duration)
 	// stop begins the shutdown. A cause other than nil becomes Run's error.
@@ -53,7 +53,7 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	tracer, flushTraces := tracing.Start(Version, log)
 	defer flushTraces()
 	s := newServer(settings, log, tracer, stop)
-	if err := s.chooseKeeper(); err != nil {
+	if err := s.chooseBackend(); err != nil {
 		return err
 	}
 	defer context.AfterFunc(ctx, func() {
@@ -87,7 +87,7 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	} else {
 		tasks.Go(func() { s.store.Run(running) })
 		tasks.Go(func() { s.celery.Run(running) })
-		tasks.Go(s.keeper.run)
+		tasks.Go(s.backend.run)
 		log.Info().Str("version", Version).Msg("ready to accept connections")
 	}
 
@@ -95,7 +95,7 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	log.Info().Msg("shutting down")
 	s.group.retire()
 	s.drain()
-	err = s.keeper.close(commands.ShutdownMode(s.shutdownMode.Load()))
+	err = s.backend.close(commands.ShutdownMode(s.shutdownMode.Load()))
 	if !s.store.Busy() { // or they may be waiting for a script that never ends
 		tasks.Wait()
 	}
@@ -111,7 +111,6 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 func newServer(settings *config.Settings, log zerolog.Logger, tracer reading.Tracer, stop context.CancelCauseFunc) *server {
 	s := &server{settings: config.NewLive(settings), log: log, store: store.New(time.Now), stop: stop}
 	s.store.SetSprayWidth(settings.SprayWidth)
-	s.settings.OnChange(func(now *config.Settings) { s.store.SetSprayWidth(now.SprayWidth) })
 	s.settings.OnChange(func(now *config.Settings) { zerolog.SetGlobalLevel(now.Level()) })
 	s.celery = celery.Install(s.store, s.settings, log)
 	s.engine = commands.New(commands.Options{

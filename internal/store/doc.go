@@ -8,7 +8,8 @@
 // times. A mutator brackets its work with slot.prepare and slot.emit, and
 // everything that follows changes hangs on that pair: the copy-on-write of a
 // running snapshot, the record for the Log, tripping watches and waking
-// waiters. The effects of one Lock-to-Unlock span form one atomic record.
+// waiters. A transaction lasts from Lock to Unlock, and its effects form one
+// atomic record. Each command is one, and so is a whole EXEC or script.
 // Apply replays a record through the same mutators.
 //
 // # Locks
@@ -24,14 +25,14 @@
 //
 // # Invariants
 //
-//  1. An exclusive span takes effect at any instant at which it holds all its
+//  1. An exclusive transaction takes effect at any instant at which it holds all its
 //     shards, and its record reaches the Log before it releases any of them.
 //     So the Log has conflicting changes in the order in which they happened.
 //  2. Whoever has seen a change can wait for it with Log.Commit, since no
-//     change is visible to another Tx, no waiter is woken and no AfterCommit
+//     change is visible to another Tx, no waiter is woken and no AfterAppend
 //     function runs before the record is appended.
-//  3. Outside a span no collection is empty, and no waiter could be served:
-//     the span that feeds a key serves its waiters before it ends.
+//  3. Outside a transaction no collection is empty, and no waiter could be served:
+//     the transaction that feeds a key serves its waiters before it ends.
 //
 // A lock per key was rejected: keys come and go with every job, so their locks
 // would need a table with locks of its own, and a script would have no cheap

@@ -5,9 +5,9 @@ import (
 	"time"
 )
 
-// Ceiling says which members of a sorted set a consumer may take. The zero
+// ScoreLimit says which members of a sorted set a consumer may take. The zero
 // value admits all.
-type Ceiling struct {
+type ScoreLimit struct {
 	limited bool
 	score   float64
 	// unit is what scores count since the Unix epoch, or 0 if score is the limit.
@@ -15,13 +15,13 @@ type Ceiling struct {
 }
 
 // UpTo admits the scores that do not exceed score.
-func UpTo(score float64) Ceiling { return Ceiling{limited: true, score: score} }
+func UpTo(score float64) ScoreLimit { return ScoreLimit{limited: true, score: score} }
 
 // Due reads scores as Unix times in the given unit, and admits those that have come.
-func Due(unit time.Duration) Ceiling { return Ceiling{limited: true, unit: unit} }
+func Due(unit time.Duration) ScoreLimit { return ScoreLimit{limited: true, unit: unit} }
 
-// Score returns the highest score that the ceiling admits in this span.
-func (c Ceiling) Score(tx *Tx) float64 {
+// Score returns the highest score that the limit admits in this transaction.
+func (c ScoreLimit) Score(tx *Tx) float64 {
 	switch {
 	case !c.limited:
 		return math.Inf(1)
@@ -31,9 +31,9 @@ func (c Ceiling) Score(tx *Tx) float64 {
 	return float64(tx.micros()) / float64(c.unit.Microseconds())
 }
 
-// admitsHead reports whether the ceiling admits the lowest member of line's
+// admitsHead reports whether the limit admits the lowest member of line's
 // sorted set. If it only needs time to pass, the line is reminded then.
-func (c Ceiling) admitsHead(db DB, line *keyListeners) bool {
+func (c ScoreLimit) admitsHead(db DB, line *keyListeners) bool {
 	if !c.limited {
 		return true
 	}
@@ -82,7 +82,7 @@ func (r *reminder) stop() {
 
 func (s *Store) offerAgain(k *keyListeners) {
 	tx := s.NewTx()
-	tx.LockWhenFree(s.KeySet(k.key))
+	tx.LockWhenFree(s.ShardOf(k.key))
 	defer tx.Unlock()
 	k.owner.mu.Lock()
 	defer k.owner.mu.Unlock()

@@ -116,7 +116,7 @@ func (s *Store) sweep(tx *Tx) time.Duration {
 		sh := &s.shards[i]
 		if sh.nextExpiry.Load() < now {
 			if !tx.sweepShard(sh, 1<<i) {
-				tx.sweepShard(sh, AllKeys)
+				tx.sweepShard(sh, AllShards)
 			}
 		}
 		next = min(next, sh.nextExpiry.Load())
@@ -129,7 +129,7 @@ func (s *Store) sweep(tx *Tx) time.Duration {
 }
 
 // sweepShard reports false if an alarm is due and keys are not all that it needs.
-func (tx *Tx) sweepShard(sh *shard, keys KeySet) bool {
+func (tx *Tx) sweepShard(sh *shard, keys Shards) bool {
 	tx.LockWhenFree(keys)
 	defer tx.Unlock()
 	if tx.store.Passive() {
@@ -144,7 +144,7 @@ func (tx *Tx) sweepShard(sh *shard, keys KeySet) bool {
 			case index < Databases:
 				s.expire()
 				budget--
-			case keys == AllKeys:
+			case keys == AllShards:
 				budget = s.ringAlarm(budget)
 			default:
 				return false

@@ -27,12 +27,12 @@ func TestTimeHandsOverNoJobWhileTheLogFails(t *testing.T) {
 	key := []byte("q")
 	for name, arrange := range map[string]func(db DB, at int64) *consumer{
 		"an alarm": func(db DB, at int64) *consumer {
-			db.tx.store.SetAlarm(Held, Alarm{Ring: func(db DB, _ []byte, agenda *Agenda, id []byte) {
-				agenda.Remove(id)
+			db.tx.store.SetAlarm(Delayed, Alarm{Ring: func(db DB, _ []byte, schedule *Schedule, id []byte) {
+				schedule.Remove(id)
 				push(db, "q", "job")
 			}})
-			agenda := db.Agenda(Held, key)
-			agenda.Put([]byte("id"), nil, at)
+			schedule := db.Schedule(Delayed, key)
+			schedule.Put([]byte("id"), nil, at)
 			c := popper("q")
 			db.Block(c, listWait("q"))
 			return c
@@ -41,7 +41,7 @@ func TestTimeHandsOverNoJobWhileTheLogFails(t *testing.T) {
 			z := must(db.SortedSet(key))
 			z.Put(zset.Entry{Member: []byte("job"), Score: float64(at)})
 			c := &consumer{done: make(chan string, 1), take: func(DB) string { return "job" }}
-			db.Block(c, Wait{Kind: KindSortedSet, Keys: [][]byte{key}, Ceiling: Due(time.Millisecond)})
+			db.Block(c, Wait{Kind: KindSortedSet, Keys: [][]byte{key}, ScoreLimit: Due(time.Millisecond)})
 			return c
 		},
 	} {
@@ -50,7 +50,7 @@ func TestTimeHandsOverNoJobWhileTheLogFails(t *testing.T) {
 				s, log := New(time.Now), new(failingLog)
 				s.SetLog(log)
 				var c *consumer
-				s.span(func(db DB) { c = arrange(db, db.tx.Now()+1000) })
+				s.transact(func(db DB) { c = arrange(db, db.tx.Now()+1000) })
 				go s.Run(t.Context())
 				log.failing.Store(true)
 				time.Sleep(time.Minute)

@@ -24,7 +24,7 @@ func (v *mapValue[V]) copy() mapValue[V] {
 	return mapValue[V]{fields: *v.fields.Clone(), size: v.size}
 }
 
-// fieldTable is a hash of either form: a hashValue, or in one annex a packedHash.
+// fieldTable is a hash of either form: a hashValue, or in one side table a packedHash.
 type fieldTable interface {
 	value
 	get(field []byte) (string, bool)
@@ -88,7 +88,7 @@ func (h *Hash) read() fieldTable {
 	return &noHash
 }
 
-// dict is for what only commands ask, which never reach an annex.
+// dict is for what only commands ask, which never reach a side table.
 func (h *Hash) dict() *dict.Map[string] { return &h.read().(*hashValue).fields }
 
 // Get returns the value of field.
@@ -109,7 +109,7 @@ func (h *Hash) Random() (field, value string) { return h.dict().Random() }
 func (h *Hash) Set(field, data []byte) bool {
 	switch {
 	case h.prepare() != nil:
-	case h.index == Held.recordTable(h.index%Databases):
+	case h.index == Delayed.recordTable(h.index%Databases):
 		h.link(packedHash{zset.New(&h.tx.store.tuning)})
 	default:
 		h.link(&hashValue{})

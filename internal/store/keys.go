@@ -1,12 +1,12 @@
 package store
 
 // DB is one database as a Tx sees it. Its methods need the keys that they name
-// to be held. What they return is valid until the span's next change, and must
+// to be held. What they return is valid until the transaction's next change, and must
 // not be modified. What they are given is copied, but a typed handle keeps
 // using its key's bytes.
 type DB struct {
 	tx *Tx
-	// index is the database's number, plus Databases for each plane if it is an annex.
+	// index is the database's number, plus Databases for each namespace if it is a side table.
 	index int
 }
 
@@ -19,8 +19,8 @@ func (db DB) Tx() *Tx { return db.tx }
 // Number is the number that a client selects the database by.
 func (db DB) Number() int { return db.index % Databases }
 
-// Holds reports whether the span holds key.
-func (db DB) Holds(key []byte) bool { return db.tx.held&db.tx.store.KeySet(key) != 0 }
+// Holds reports whether the transaction holds key.
+func (db DB) Holds(key []byte) bool { return db.tx.held&db.tx.store.ShardOf(key) != 0 }
 
 // Kind returns the kind of key's value.
 func (db DB) Kind(key []byte) Kind {
@@ -35,11 +35,11 @@ func (db DB) Kind(key []byte) Kind {
 func (db DB) Exists(key []byte) bool { return db.Kind(key) != KindNone }
 
 // Taken reports whether replacing key would drop anything: a value, or the
-// agendas that have outlived one.
+// schedules that have outlived one.
 func (db DB) Taken(key []byte) bool {
 	s := db.find(key)
-	for a := range s.annexes() {
-		if annex := s.inAnnex(a + 1); annex.Exists() {
+	for a := range s.sideTables() {
+		if side := s.inSideTable(a + 1); side.Exists() {
 			return true
 		}
 	}
@@ -55,36 +55,36 @@ func (db DB) Usage(key []byte) (int64, bool) {
 	return s.entry.bytes(), true
 }
 
-// Delete removes key and its agendas, and reports whether key was there.
+// Delete removes key and its schedules, and reports whether key was there.
 func (db DB) Delete(key []byte) bool {
 	s := db.find(key)
 	return s.delete()
 }
 
 func (s *slot) delete() bool {
-	for a := range s.annexes() {
-		annex := s.inAnnex(a + 1)
-		annex.remove()
+	for a := range s.sideTables() {
+		side := s.inSideTable(a + 1)
+		side.remove()
 	}
 	return s.remove()
 }
 
-// annexes is the number of annexes in which the slot's key may have state.
-func (s *slot) annexes() int {
-	if s.index >= Databases || !s.shard.hasAnnexes {
+// sideTables is the number of side tables in which the slot's key may have state.
+func (s *slot) sideTables() int {
+	if s.index >= Databases || !s.shard.hasSideTables {
 		return 0
 	}
-	return keyAnnexes
+	return keySideTables
 }
 
-func (s *slot) inAnnex(plane int) slot {
-	annex := *s
-	annex.index += plane * Databases
-	annex.load()
-	return annex
+func (s *slot) inSideTable(namespace int) slot {
+	side := *s
+	side.index += namespace * Databases
+	side.load()
+	return side
 }
 
-// Move gives key's value, expiry and agendas to dest in the database to,
+// Move gives key's value, expiry and schedules to dest in the database to,
 // replacing what was there. It reports whether key was there.
 func (db DB) Move(key []byte, to DB, dest []byte) bool {
 	from, target := db.find(key), to.find(dest)
@@ -92,16 +92,16 @@ func (db DB) Move(key []byte, to DB, dest []byte) bool {
 		return from.Exists()
 	}
 	target.delete()
-	for a := range from.annexes() {
-		if annex := from.inAnnex(a + 1); annex.Exists() {
-			annex.transfer(opMove, target.inAnnex(a+1))
+	for a := range from.sideTables() {
+		if side := from.inSideTable(a + 1); side.Exists() {
+			side.transfer(opMove, target.inSideTable(a+1))
 		}
 	}
 	from.transfer(opMove, target)
 	return true
 }
 
-// Copy is Move that leaves key as it is, and copies no agenda.
+// Copy is Move that leaves key as it is, and copies no schedule.
 func (db DB) Copy(key []byte, to DB, dest []byte) bool {
 	from, target := db.find(key), to.find(dest)
 	if !from.Exists() || from.entry == target.entry {
@@ -128,13 +128,13 @@ func (s *slot) transfer(how op, to slot) {
 	to.notify()
 }
 
-// Flush empties the database and its agendas. The span must hold AllKeys.
+// Flush empties the database and its schedules. The transaction must hold AllShards.
 func (db DB) Flush() {
 	tx := db.tx
-	tx.mustHold(AllKeys)
-	for sh := range tx.store.shardsOf(AllKeys) {
+	tx.mustHold(AllShards)
+	for sh := range tx.store.shardsOf(AllShards) {
 		tx.notifyAll(sh, db.Number(), db.Number())
-		sh.meters.forget(db.Number())
+		sh.rates.forget(db.Number())
 		for i := db.Number(); i < tableCount; i += Databases {
 			if t := sh.tables[i]; t != nil {
 				tx.grown -= t.bytes.Load()
@@ -146,17 +146,17 @@ func (db DB) Flush() {
 }
 
 // Swap exchanges the contents of two databases. Waiters and watches stay with
-// their database's number. The span must hold AllKeys.
+// their database's number. The transaction must hold AllShards.
 func (db DB) Swap(other DB) {
 	tx, a, b := db.tx, db.Number(), other.Number()
-	tx.mustHold(AllKeys)
+	tx.mustHold(AllShards)
 	if a == b {
 		return
 	}
-	for sh := range tx.store.shardsOf(AllKeys) {
+	for sh := range tx.store.shardsOf(AllShards) {
 		tx.notifyAll(sh, a, b)
-		sh.meters.forget(a)
-		sh.meters.forget(b)
+		sh.rates.forget(a)
+		sh.rates.forget(b)
 		for base := 0; base < tableCount; base += Databases {
 			sh.tables[base+a], sh.tables[base+b] = sh.tables[base+b], sh.tables[base+a]
 		}

@@ -13,12 +13,12 @@ import (
 type listeners struct {
 	// keys counts the entries of byKey, and lets changes skip mu.
 	keys atomic.Int32
-	// reach covers the other keys that serving the waiters here may write.
-	reach atomic.Uint64
+	// extraShards covers the other keys that serving the waiters here may write.
+	extraShards atomic.Uint64
 
-	mu       sync.Mutex
-	byKey    [Databases]map[string]*keyListeners
-	reachers int
+	mu        sync.Mutex
+	byKey     [Databases]map[string]*keyListeners
+	withExtra int
 }
 
 // keyListeners is everyone who listens on one key. Its owner's mu guards it.
@@ -101,7 +101,7 @@ func (tx *Tx) notifyAll(sh *shard, a, b int) {
 	}
 }
 
-// signal trips k's watches, and has its waiters tried when the span ends.
+// signal trips k's watches, and has its waiters tried when the transaction ends.
 func (tx *Tx) signal(k *keyListeners) {
 	for w := range k.watches {
 		w.tripped.Store(true)
@@ -121,7 +121,7 @@ func (tx *Tx) markReady(k *keyListeners) {
 type Watch struct {
 	tripped atomic.Bool
 	keys    []*keyListeners
-	shards  KeySet
+	shards  Shards
 }
 
 // Watch adds key to w.
@@ -139,11 +139,11 @@ func (db DB) Watch(w *Watch, key []byte) {
 	}
 	k.watches[w] = struct{}{}
 	w.keys = append(w.keys, k)
-	w.shards |= db.tx.store.KeySet(key)
+	w.shards |= db.tx.store.ShardOf(key)
 }
 
-// Keys returns what a span must hold to call Tripped.
-func (w *Watch) Keys() KeySet { return w.shards }
+// Shards returns what a transaction must hold to call Tripped.
+func (w *Watch) Shards() Shards { return w.shards }
 
 // Len is the number of keys watched.
 func (w *Watch) Len() int { return len(w.keys) }

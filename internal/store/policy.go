@@ -70,7 +70,7 @@ func (db DB) Policy(key []byte) *Policy {
 }
 
 // Policies returns the database's policies, longest pattern first. They are
-// immutable. The span may hold any key.
+// immutable. The transaction may hold any key.
 func (db DB) Policies() []*Policy { return db.tx.store.policies[db.Number()] }
 
 // PolicyNamed returns the policy that was set for exactly this pattern, or nil.
@@ -87,9 +87,9 @@ func findPolicy(policies []*Policy, pattern string) (int, bool) {
 	})
 }
 
-// SetPolicy adds p, or replaces the policy with its pattern. The span must hold AllKeys.
+// SetPolicy adds p, or replaces the policy with its pattern. The transaction must hold AllShards.
 func (db DB) SetPolicy(p Policy) {
-	db.tx.mustHold(AllKeys)
+	db.tx.mustHold(AllShards)
 	policies := slices.Clone(db.Policies())
 	i, found := findPolicy(policies, p.Pattern)
 	if found {
@@ -102,9 +102,9 @@ func (db DB) SetPolicy(p Policy) {
 }
 
 // DeletePolicy removes the policy with this pattern, and reports whether there
-// was one. The span must hold AllKeys.
+// was one. The transaction must hold AllShards.
 func (db DB) DeletePolicy(pattern string) bool {
-	db.tx.mustHold(AllKeys)
+	db.tx.mustHold(AllShards)
 	i, found := findPolicy(db.Policies(), pattern)
 	if found {
 		db.tx.store.policies[db.Number()] = slices.Delete(slices.Clone(db.Policies()), i, i+1)

@@ -90,7 +90,7 @@ func (s *Store) Reset() {
 	s.replay.mu.Lock()
 	defer s.replay.mu.Unlock()
 	tx := &s.replay.tx
-	tx.LockWhenFree(AllKeys)
+	tx.LockWhenFree(AllShards)
 	defer tx.Unlock()
 	for db := range Databases {
 		tx.DB(db).Flush()
@@ -106,8 +106,8 @@ func (s *slot) reload() {
 }
 
 // keysOf checks the form of a record, and returns the keys that it changes.
-func (s *Store) keysOf(record []byte) (KeySet, error) {
-	var keys KeySet
+func (s *Store) keysOf(record []byte) (Shards, error) {
+	var keys Shards
 	var f effect
 	d, named := decoder{rest: record}, false
 	for d.next(&f) {
@@ -121,13 +121,13 @@ func (s *Store) keysOf(record []byte) (KeySet, error) {
 					return 0, err
 				}
 			}
-			keys = AllKeys
+			keys = AllShards
 			continue
 		case opKey, opMove, opCopy:
 			if uint64(f.n) >= tableCount {
 				return 0, errors.New("no such table")
 			}
-			keys |= s.KeySet(f.a)
+			keys |= s.ShardOf(f.a)
 			named = named || f.op == opKey
 		}
 		if !named {
@@ -172,7 +172,7 @@ func (s *slot) apply(f *effect) bool {
 }
 
 func (s *slot) mayHold(kind Kind) bool {
-	if _, timed := timedTopic(s.index); timed {
+	if _, timed := timedKind(s.index); timed {
 		return kind == KindSortedSet
 	}
 	if s.index >= Databases {

@@ -37,8 +37,8 @@ func mutate(r *rand.Rand, tx *Tx) {
 	case n < 56:
 		db.DeletePolicy(string(word))
 	case n < 80:
-		if agenda := db.Agenda(Topic(r.IntN(topics)), key); !agenda.Remove(word) {
-			agenda.Put(word, key, tx.Now()+r.Int64N(200))
+		if schedule := db.Schedule(ScheduleKind(r.IntN(scheduleKinds)), key); !schedule.Remove(word) {
+			schedule.Put(word, key, tx.Now()+r.Int64N(200))
 		}
 	default:
 		mutateValue(r, db, key, word, end)
@@ -122,7 +122,7 @@ func seeds(t *testing.T, n uint64, test func(t *testing.T, r *rand.Rand)) {
 
 func TestRankedListIsStillAList(t *testing.T) {
 	seeds(t, 4, func(t *testing.T, r *rand.Rand) {
-		newFixture().span(func(db DB) {
+		newFixture().transact(func(db DB) {
 			l := must(db.List([]byte("q")))
 			var model []string
 			for i := range 200 {
@@ -150,10 +150,10 @@ func TestRankedListIsStillAList(t *testing.T) {
 func TestLogAndSnapshotsReplayToTheSameState(t *testing.T) {
 	seeds(t, 12, func(t *testing.T, r *rand.Rand) {
 		f := newFixture()
-		f.SetAlarm(Held, Alarm{Ring: func(_ DB, _ []byte, agenda *Agenda, id []byte) { agenda.Remove(id) }})
-		work := func(spans int) {
-			for range spans {
-				f.span(func(db DB) {
+		f.SetAlarm(Delayed, Alarm{Ring: func(_ DB, _ []byte, schedule *Schedule, id []byte) { schedule.Remove(id) }})
+		work := func(transactions int) {
+			for range transactions {
+				f.transact(func(db DB) {
 					for range 1 + r.IntN(4) {
 						mutate(r, db.Tx())
 					}
@@ -190,7 +190,7 @@ func TestLogAndSnapshotsReplayToTheSameState(t *testing.T) {
 func FuzzApply(f *testing.F) {
 	source, r := newFixture(), rand.New(rand.NewPCG(1, 0))
 	for range 40 {
-		source.span(func(db DB) {
+		source.transact(func(db DB) {
 			for range 8 {
 				mutate(r, db.Tx())
 			}

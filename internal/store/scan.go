@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 )
 
-// Everything here looks across keys, and needs a span that holds AllKeys.
+// Everything here looks across keys, and needs a transaction that holds AllShards.
 
 // Size returns how many keys the database has, and how many of them expire.
 // As in Redis, it counts expired keys that have yet to be removed.
@@ -51,7 +51,7 @@ func (db DB) Keys() iter.Seq2[string, Kind] {
 // 0 at the start and at the end. A key that is there for a whole pass is
 // yielded at least once. yield must not use the store.
 func (db DB) Scan(cursor uint64, count int, yield func(key string, kind Kind)) uint64 {
-	db.tx.mustHold(AllKeys)
+	db.tx.mustHold(AllShards)
 	shard, within := cursor%shardCount, cursor/shardCount
 	for ; shard < shardCount; shard, within = shard+1, 0 {
 		t := db.tx.store.shards[shard].tables[db.index]
@@ -93,9 +93,9 @@ func (db DB) RandomKey() (string, bool) {
 }
 
 func (db DB) tables() iter.Seq[*table] {
-	db.tx.mustHold(AllKeys)
+	db.tx.mustHold(AllShards)
 	return func(yield func(*table) bool) {
-		for sh := range db.tx.store.shardsOf(AllKeys) {
+		for sh := range db.tx.store.shardsOf(AllShards) {
 			if t := sh.tables[db.index]; t != nil && !yield(t) {
 				return
 			}

@@ -21,7 +21,7 @@ type Shared struct {
 	key     []byte
 	members *zset.Set
 	policy  *Policy
-	// in and out count the members that the key's meter has yet to hear of.
+	// in and out count the members that the key's counter has yet to hear of.
 	in, out int
 }
 
@@ -73,7 +73,7 @@ func (tx *Tx) Release() {
 		z.shard.tables[z.index].bytes.Add(tx.grown)
 	}
 	if z.in+z.out > 0 {
-		z.shard.meters.add(z.index, z.key, KindSortedSet, tx.store.second(), z.in, z.out)
+		z.shard.rates.add(z.index, z.key, KindSortedSet, tx.store.second(), z.in, z.out)
 		z.in, z.out = 0, 0
 	}
 	tx.settle()

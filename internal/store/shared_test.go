@@ -13,7 +13,7 @@ import (
 
 func TestSharedPathReplaysUnderASnapshot(t *testing.T) {
 	f, key := newFixture(), []byte("hot")
-	f.span(func(db DB) {
+	f.transact(func(db DB) {
 		z := must(db.SortedSet(key))
 		for i := range 5000 {
 			z.Put(zset.Entry{Member: fmt.Append(nil, i), Score: float64(i)})
@@ -29,7 +29,7 @@ func TestSharedPathReplaysUnderASnapshot(t *testing.T) {
 				member := fmt.Append(nil, r.IntN(6000))
 				z := tx.Share(0, key)
 				if z == nil {
-					f.span(func(db DB) {
+					f.transact(func(db DB) {
 						z := must(db.SortedSet(key))
 						z.Remove(member)
 					})

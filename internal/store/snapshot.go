@@ -39,7 +39,7 @@ type frozenKey struct {
 // and none after. cut must be quick.
 func (s *Store) Snapshot(cut func()) (*Snapshot, error) {
 	snap := &Snapshot{tx: s.NewTx()}
-	snap.tx.LockWhenFree(AllKeys)
+	snap.tx.LockWhenFree(AllShards)
 	defer snap.tx.Unlock()
 	if s.snapshotting {
 		return nil, ErrSnapshotRunning
@@ -111,10 +111,10 @@ func (snap *Snapshot) freezeBatch(shard int, t *table, cursor uint64) ([]frozenK
 // Close ends the snapshot, whether or not it has been read.
 func (snap *Snapshot) Close() {
 	s := snap.tx.store
-	snap.tx.LockWhenFree(AllKeys)
+	snap.tx.LockWhenFree(AllShards)
 	defer snap.tx.Unlock()
 	s.snapshotting = false
-	for sh := range s.shardsOf(AllKeys) {
+	for sh := range s.shardsOf(AllShards) {
 		release(sh.preserved)
 		sh.preserved = nil
 	}

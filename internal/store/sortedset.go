@@ -104,7 +104,7 @@ func (z *SortedSet) Remove(member []byte) bool {
 }
 
 // Pop takes the first entry, or the last if max is set. Its member is valid
-// until the Tx pops again or the span ends.
+// until the Tx pops again or the transaction ends.
 func (z *SortedSet) Pop(max bool) (zset.Entry, bool) {
 	if z.prepare() == nil {
 		return zset.Entry{}, false

@@ -16,10 +16,10 @@ const (
 	// Databases is the number of databases that a client can select.
 	Databases = 16
 
-	// tableCount covers the databases and their annexes; see Topic.
-	tableCount = Databases * (1 + 2*topics)
+	// tableCount covers the databases and their side tables; see ScheduleKind.
+	tableCount = Databases * (1 + 2*scheduleKinds)
 
-	// shardCount is the width of a KeySet.
+	// shardCount is the width of a Shards.
 	shardCount = 64
 
 	never = math.MaxInt64
@@ -51,9 +51,9 @@ type Store struct {
 	clock  func() time.Time
 	tuning zset.Tuning
 
-	log     atomic.Pointer[Log]
-	passive atomic.Bool
-	tenure  atomic.Uint64
+	log       atomic.Pointer[Log]
+	passive   atomic.Bool
+	roleEpoch atomic.Uint64
 	// busy is set while a script overruns, and is closed when that script ends.
 	busy atomic.Pointer[chan struct{}]
 
@@ -66,7 +66,7 @@ type Store struct {
 	// policies changes with every shard held, and only by replacing a slice.
 	policies [Databases][]*Policy
 
-	alarms [topics]Alarm
+	alarms [scheduleKinds]Alarm
 	expiry expirySchedule
 	replay replayer
 
@@ -89,11 +89,11 @@ type shard struct {
 	_  cacheLinePad
 
 	listeners listeners
-	meters    meters
+	rates     rateCounters
 	// nextExpiry is a lower bound on the expiry times here.
 	nextExpiry atomic.Int64
-	// hasAnnexes is set once any annex table has been made.
-	hasAnnexes bool
+	// hasSideTables is set once any side table has been made.
+	hasSideTables bool
 	// preserved holds keys as they were when the running snapshot began.
 	preserved []frozenKey
 	tables    [tableCount]*table
@@ -136,7 +136,7 @@ func (s *Store) Run(ctx context.Context) {
 func (s *Store) tick() time.Duration {
 	now := s.clock()
 	s.tuning.Now.Store(now.Unix())
-	s.shards[now.Unix()%shardCount].meters.dropIdle(now.Unix())
+	s.shards[now.Unix()%shardCount].rates.dropIdle(now.Unix())
 	return time.Second - time.Duration(now.Nanosecond())
 }
 
@@ -178,7 +178,7 @@ func (s *Store) append(record []byte) {
 // hides expired keys but leaves their removal to the records that it applies.
 func (s *Store) SetPassive(passive bool) {
 	if s.passive.Swap(passive) != passive {
-		s.tenure.Add(1)
+		s.roleEpoch.Add(1)
 	}
 	s.expiry.rouse()
 }
@@ -186,9 +186,9 @@ func (s *Store) SetPassive(passive bool) {
 // Passive reports what SetPassive last set.
 func (s *Store) Passive() bool { return s.passive.Load() }
 
-// Tenure changes whenever Passive does. What was learnt about clients in one
-// tenure says nothing about another, in which some other node served them.
-func (s *Store) Tenure() uint64 { return s.tenure.Load() }
+// RoleEpoch changes whenever Passive does. What was learnt about clients in one
+// epoch says nothing about another, in which some other node served them.
+func (s *Store) RoleEpoch() uint64 { return s.roleEpoch.Load() }
 
 // SetSprayWidth bounds how far relaxed pops stray, for sorted sets that grow
 // large from now on.
@@ -206,14 +206,14 @@ func (s *Store) Expired() uint64 { return s.expired.Load() }
 // Waiting is the number of blocked consumers.
 func (s *Store) Waiting() int { return int(s.waiting.Load()) }
 
-// KeySet names the shards that some keys live in. Combine sets with |.
-type KeySet uint64
+// Shards is a set of shards, such as those that some keys live in. Combine sets with |.
+type Shards uint64
 
-// AllKeys is the whole keyspace.
-const AllKeys KeySet = math.MaxUint64
+// AllShards is the whole keyspace.
+const AllShards Shards = math.MaxUint64
 
-// KeySet returns the set that covers key, in every database.
-func (s *Store) KeySet(key []byte) KeySet { return 1 << s.shardIndex(key) }
+// ShardOf returns the set that covers key, in every database.
+func (s *Store) ShardOf(key []byte) Shards { return 1 << s.shardIndex(key) }
 
 func (s *Store) shardIndex(key []byte) int {
 	return int(maphash.Bytes(s.seed, key) % shardCount)

@@ -55,10 +55,10 @@ func newFixture() fixture {
 	return f
 }
 
-// span runs one span on database 0.
-func (s *Store) span(f func(db DB)) {
+// transact runs one transaction on database 0.
+func (s *Store) transact(f func(db DB)) {
 	tx := s.NewTx()
-	tx.LockWhenFree(AllKeys)
+	tx.LockWhenFree(AllShards)
 	defer tx.Unlock()
 	f(tx.DB(0))
 }
@@ -85,8 +85,8 @@ func dump(t *testing.T, s *Store) string {
 	t.Helper()
 	var lines []string
 	var total int64
-	s.span(func(DB) {
-		for sh := range s.shardsOf(AllKeys) {
+	s.transact(func(DB) {
+		for sh := range s.shardsOf(AllShards) {
 			for index, table := range sh.tables {
 				if table == nil {
 					continue
@@ -150,7 +150,7 @@ func elementsOf(list *List) (all []string) {
 
 func TestKeysExpireWithoutBeingRead(t *testing.T) {
 	f := newFixture()
-	f.span(func(db DB) {
+	f.transact(func(db DB) {
 		for i := range 64 * sweepBatch * 2 {
 			key := fmt.Append(nil, i)
 			db.SetString(key, nil, false)
@@ -159,7 +159,7 @@ func TestKeysExpireWithoutBeingRead(t *testing.T) {
 	})
 	for _, step := range []struct{ ms, left int }{{10, 128 * sweepBatch}, {1, 64 * sweepBatch}, {1000, 0}} {
 		f.advance(int64(step.ms))
-		f.span(func(db DB) {
+		f.transact(func(db DB) {
 			if keys, expiring := db.Size(); keys != step.left || expiring != step.left {
 				t.Errorf("%d keys and %d expiring, want %d", keys, expiring, step.left)
 			}
@@ -172,13 +172,13 @@ func TestKeysExpireWithoutBeingRead(t *testing.T) {
 
 func TestPassiveStoreHidesExpiredKeysAndLogsNothing(t *testing.T) {
 	f, key := newFixture(), []byte("k")
-	f.span(func(db DB) {
+	f.transact(func(db DB) {
 		db.SetString(key, nil, false)
 		db.SetExpireAt(key, startOfTime+1)
 	})
 	f.SetPassive(true)
 	f.advance(100)
-	f.span(func(db DB) {
+	f.transact(func(db DB) {
 		if keys, _ := db.Size(); db.Exists(key) || keys != 1 || f.log.len() != 1 {
 			t.Errorf("exists %v, %d keys, %d records", db.Exists(key), keys, f.log.len())
 		}
@@ -192,35 +192,35 @@ func TestPassiveStoreHidesExpiredKeysAndLogsNothing(t *testing.T) {
 func TestOverrunTurnsOthersAwayUntilItEnds(t *testing.T) {
 	f := newFixture()
 	script, other := f.NewTx(), f.NewTx()
-	script.LockWhenFree(AllKeys)
+	script.LockWhenFree(AllShards)
 	script.BusyAfter(time.Millisecond)
 	if err := other.Lock(1); err != ErrBusy {
 		t.Fatalf("Lock = %v, want ErrBusy", err)
 	}
 	seen := make(chan bool)
-	go f.span(func(db DB) { seen <- db.Exists([]byte("late")) })
+	go f.transact(func(db DB) { seen <- db.Exists([]byte("late")) })
 	push(script.DB(0), "late", "x")
 	script.Unlock()
 	if !<-seen || f.Busy() {
-		t.Error("a patient span ran before the script had ended")
+		t.Error("a patient transaction ran before the script had ended")
 	}
 }
 
-func TestAgendaRingsInOrderAndFollowsItsKey(t *testing.T) {
+func TestScheduleRingsInOrderAndFollowsItsKey(t *testing.T) {
 	f := newFixture()
 	var rung []string
-	f.SetAlarm(Leases, Alarm{Ring: func(db DB, key []byte, agenda *Agenda, id []byte) {
+	f.SetAlarm(Leases, Alarm{Ring: func(db DB, key []byte, schedule *Schedule, id []byte) {
 		rung = append(rung, fmt.Sprintf("%d %s %s", db.Number(), key, id))
-		agenda.Remove(id)
+		schedule.Remove(id)
 	}})
-	f.span(func(db DB) {
+	f.transact(func(db DB) {
 		for _, key := range []string{"moved", "deleted"} {
 			push(db, key, "x")
-			agenda := db.Agenda(Leases, []byte(key))
+			schedule := db.Schedule(Leases, []byte(key))
 			for _, id := range []string{"c", "b"} {
-				agenda.Put([]byte(id), nil, startOfTime+20)
+				schedule.Put([]byte(id), nil, startOfTime+20)
 			}
-			agenda.Put([]byte("a"), nil, startOfTime+10)
+			schedule.Put([]byte("a"), nil, startOfTime+10)
 		}
 		db.Move([]byte("moved"), db, []byte("here"))
 		db.Delete([]byte("deleted"))
@@ -238,7 +238,7 @@ func TestAgendaRingsInOrderAndFollowsItsKey(t *testing.T) {
 }
 
 func TestMostSpecificPolicyGoverns(t *testing.T) {
-	newFixture().span(func(db DB) {
+	newFixture().transact(func(db DB) {
 		for _, pattern := range []string{"*", "jobs:*", "jobs:[ab]*", "jobs:a"} {
 			db.SetPolicy(Policy{Pattern: pattern})
 		}
@@ -251,14 +251,14 @@ func TestMostSpecificPolicyGoverns(t *testing.T) {
 	})
 }
 
-func TestGaugeOutlivesAnEmptyQueue(t *testing.T) {
+func TestQueueStateOutlivesAnEmptyQueue(t *testing.T) {
 	f, key := newFixture(), []byte("q")
-	gauge := func() (g Gauge) {
-		f.span(func(db DB) { g = db.Gauge(key) })
+	gauge := func() (g QueueState) {
+		f.transact(func(db DB) { g = db.QueueState(key) })
 		return g
 	}
 	for range 20 {
-		f.span(func(db DB) {
+		f.transact(func(db DB) {
 			push(db, "q", "a", "b", "c")
 			list := must(db.List(key))
 			list.Drop(Front, 2)
@@ -270,7 +270,7 @@ func TestGaugeOutlivesAnEmptyQueue(t *testing.T) {
 	if g := gauge(); g.Len != 20 || g.Oldest != 7*time.Second || int(g.In+.5) != 3 || int(g.Out+.5) != 2 {
 		t.Errorf("gauge = %+v", g)
 	}
-	f.span(func(db DB) {
+	f.transact(func(db DB) {
 		list := must(db.List(key))
 		list.Drop(Back, 20)
 	})

@@ -53,7 +53,7 @@ type entry struct {
 	// value is nil once the entry has left its table.
 	value value
 	// expireAt is in Unix milliseconds. It is 0 for a key that never expires,
-	// and otherwise the entry is in its table's heap at heapIndex. In an annex
+	// and otherwise the entry is in its table's heap at heapIndex. In a side table
 	// it is an alarm instead; see armAlarm.
 	expireAt  int64
 	heapIndex int32
@@ -63,7 +63,7 @@ type entry struct {
 
 func (e *entry) bytes() int64 { return entryOverhead + int64(len(e.key)) + e.value.bytes() }
 
-// table is the part of one database, or of one of its annexes, in one shard.
+// table is the part of one database, or of one of its side tables, in one shard.
 type table struct {
 	entries  dict.Map[*entry]
 	expiring expiryHeap
@@ -197,7 +197,7 @@ func (s *slot) grow(bytes int64) {
 func (s *slot) link(v value) {
 	if s.table() == nil {
 		s.shard.tables[s.index] = &table{}
-		s.shard.hasAnnexes = s.shard.hasAnnexes || s.index >= Databases
+		s.shard.hasSideTables = s.shard.hasSideTables || s.index >= Databases
 	}
 	s.entry = &entry{key: string(s.key), value: v, epoch: s.tx.store.epoch}
 	s.table().entries.PutString(s.entry.key, s.entry)

@@ -8,11 +8,11 @@ import (
 
 // Tx is one goroutine's way into the store. Between Lock and Unlock it sees
 // exact state, and what it changes is one atomic record. There is no rollback.
-// A Tx is reused for span after span, and then allocates nothing.
+// A Tx is reused for one transaction after another, and then allocates nothing.
 type Tx struct {
 	store *Store
-	held  KeySet
-	// now is the span's time in Unix microseconds, read at first need. It
+	held  Shards
+	// now is the transaction's time in Unix microseconds, read at first need. It
 	// stands still, so that no key expires halfway through a transaction.
 	now       int64
 	replaying bool
@@ -25,7 +25,7 @@ type Tx struct {
 
 	ready       []*keyListeners
 	served      []*Waiter
-	afterCommit []func()
+	afterAppend []func()
 
 	shared  Shared
 	overrun overrun
@@ -39,18 +39,18 @@ func (s *Store) NewTx() *Tx {
 	return tx
 }
 
-// Lock begins a span that holds keys exclusively. It fails only with ErrBusy.
-func (tx *Tx) Lock(keys KeySet) error {
+// Lock begins a transaction that holds keys exclusively. It fails only with ErrBusy.
+func (tx *Tx) Lock(keys Shards) error {
 	tx.Release()
 	s := tx.store
 	for {
 		// Serving a waiter may write to a key of its choice, as BLMOVE does.
-		// Reach grows only under the shard's lock, so one pass that finds
+		// ExtraShards grows only under the shard's lock, so one pass that finds
 		// nothing missing settles it.
 		needed := keys
 		for sh := range s.shardsOf(keys) {
 			sh.mu.Lock()
-			needed |= KeySet(sh.listeners.reach.Load())
+			needed |= Shards(sh.listeners.extraShards.Load())
 		}
 		if s.Busy() {
 			s.unlock(keys)
@@ -66,7 +66,7 @@ func (tx *Tx) Lock(keys KeySet) error {
 }
 
 // LockWhenFree is Lock for background work: it waits out an overrunning script.
-func (tx *Tx) LockWhenFree(keys KeySet) {
+func (tx *Tx) LockWhenFree(keys Shards) {
 	for tx.Lock(keys) != nil {
 		if ended := tx.store.busy.Load(); ended != nil {
 			<-*ended
@@ -74,8 +74,8 @@ func (tx *Tx) LockWhenFree(keys KeySet) {
 	}
 }
 
-// Unlock ends the span: it serves the waiters of the keys that changed, logs
-// the record, and only then lets anyone learn of it. With no span open it does
+// Unlock ends the transaction: it serves the waiters of the keys that changed, logs
+// the record, and only then lets anyone learn of it. With no transaction open it does
 // nothing.
 func (tx *Tx) Unlock() {
 	tx.endOverrun()
@@ -84,10 +84,10 @@ func (tx *Tx) Unlock() {
 		tx.store.append(record)
 		tx.effects.reset()
 	}
-	for _, f := range tx.afterCommit {
+	for _, f := range tx.afterAppend {
 		f()
 	}
-	tx.afterCommit = emptied(tx.afterCommit)
+	tx.afterAppend = emptied(tx.afterAppend)
 	tx.settle()
 	tx.store.unlock(tx.held)
 	tx.held = 0
@@ -98,14 +98,11 @@ func (tx *Tx) Unlock() {
 	tx.served = emptied(tx.served)
 }
 
-// AfterCommit runs f once the span's record is logged, with its keys still
+// AfterAppend runs f once the transaction's record is logged, with its keys still
 // held. f must not use the store.
-func (tx *Tx) AfterCommit(f func()) { tx.afterCommit = append(tx.afterCommit, f) }
+func (tx *Tx) AfterAppend(f func()) { tx.afterAppend = append(tx.afterAppend, f) }
 
-// Changed reports whether the open span has changed anything.
-func (tx *Tx) Changed() bool { return len(tx.effects.buf) > 0 }
-
-// Now is the span's time in Unix milliseconds.
+// Now is the transaction's time in Unix milliseconds.
 func (tx *Tx) Now() int64 { return tx.micros() / 1000 }
 
 func (tx *Tx) micros() int64 {
@@ -130,13 +127,13 @@ func (tx *Tx) settle() {
 	}
 }
 
-func (tx *Tx) mustHold(keys KeySet) {
+func (tx *Tx) mustHold(keys Shards) {
 	if keys&^tx.held != 0 {
 		panic("store: key used without its lock")
 	}
 }
 
-func (s *Store) shardsOf(keys KeySet) iter.Seq[*shard] {
+func (s *Store) shardsOf(keys Shards) iter.Seq[*shard] {
 	return func(yield func(*shard) bool) {
 		for rest := uint64(keys); rest != 0; rest &= rest - 1 {
 			if !yield(&s.shards[bits.TrailingZeros64(rest)]) {
@@ -146,7 +143,7 @@ func (s *Store) shardsOf(keys KeySet) iter.Seq[*shard] {
 	}
 }
 
-func (s *Store) unlock(keys KeySet) {
+func (s *Store) unlock(keys Shards) {
 	for sh := range s.shardsOf(keys) {
 		sh.mu.Unlock()
 	}
@@ -162,7 +159,7 @@ func emptied[T any](s []T) []T {
 //
 // When the timer fires it marks the store busy and unlocks the shards, while
 // the script runs on. Everyone who then gets a shard sees the mark and lets go
-// untouched, so the script still has the data to itself. The span takes the
+// untouched, so the script still has the data to itself. The transaction takes the
 // locks back before it clears the mark.
 type overrun struct {
 	timer    *time.Timer
@@ -170,10 +167,10 @@ type overrun struct {
 	unlocked chan struct{}
 }
 
-// BusyAfter makes other spans fail with ErrBusy once this one, which must hold
-// AllKeys, has lasted another d.
+// BusyAfter makes other transactions fail with ErrBusy once this one, which must hold
+// AllShards, has lasted another d.
 func (tx *Tx) BusyAfter(d time.Duration) {
-	tx.mustHold(AllKeys)
+	tx.mustHold(AllShards)
 	o, s := &tx.overrun, tx.store
 	if o.armed {
 		return
@@ -187,7 +184,7 @@ func (tx *Tx) BusyAfter(d time.Duration) {
 	o.timer = time.AfterFunc(d, func() {
 		ended := make(chan struct{})
 		s.busy.Store(&ended)
-		s.unlock(AllKeys)
+		s.unlock(AllShards)
 		o.unlocked <- struct{}{}
 	})
 }
@@ -202,7 +199,7 @@ func (tx *Tx) endOverrun() {
 		return
 	}
 	<-o.unlocked
-	for sh := range s.shardsOf(AllKeys) {
+	for sh := range s.shardsOf(AllShards) {
 		sh.mu.Lock()
 	}
 	close(*s.busy.Swap(nil))

@@ -12,7 +12,7 @@ type Consumer interface {
 	Gone() bool
 	// Take is offered the database when one of the keys has a value of the
 	// awaited kind. It reports whether that ends the wait. It may use the keys
-	// that db holds, which include that key and Wait.Reach.
+	// that db holds, which include that key and Wait.ExtraShards.
 	Take(db DB) bool
 	// Served follows a Take that returned true, once its effects are logged.
 	Served()
@@ -24,10 +24,10 @@ type Consumer interface {
 type Wait struct {
 	Kind Kind
 	Keys [][]byte
-	// Ceiling keeps a sorted set from being offered until its head is admitted.
-	Ceiling Ceiling
-	// Reach covers the other keys that Take writes.
-	Reach KeySet
+	// ScoreLimit keeps a sorted set from being offered until its head is admitted.
+	ScoreLimit ScoreLimit
+	// ExtraShards covers the other keys that Take writes.
+	ExtraShards Shards
 	// Timeout is zero to wait for ever.
 	Timeout time.Duration
 }
@@ -38,11 +38,11 @@ type Wait struct {
 // checks ended first, so a job is never taken for a client that has been told
 // that there was none.
 type Waiter struct {
-	store    *Store
-	consumer Consumer
-	kind     Kind
-	ceiling  Ceiling
-	reach    KeySet
+	store       *Store
+	consumer    Consumer
+	kind        Kind
+	limit       ScoreLimit
+	extraShards Shards
 
 	mu    sync.Mutex
 	ended bool
@@ -62,7 +62,7 @@ type waiterLink struct {
 // Block puts consumer at the back of the line of each key.
 func (db DB) Block(consumer Consumer, wait Wait) *Waiter {
 	s := db.tx.store
-	w := &Waiter{store: s, consumer: consumer, kind: wait.Kind, ceiling: wait.Ceiling, reach: wait.Reach}
+	w := &Waiter{store: s, consumer: consumer, kind: wait.Kind, limit: wait.ScoreLimit, extraShards: wait.ExtraShards}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.links = make([]waiterLink, 0, len(wait.Keys))
@@ -72,7 +72,7 @@ func (db DB) Block(consumer Consumer, wait Wait) *Waiter {
 		w.join(&s.shards[i].listeners, db.index, key)
 	}
 	for i := range w.links {
-		w.ceiling.admitsHead(db, w.links[i].line) // for its reminder
+		w.limit.admitsHead(db, w.links[i].line) // for its reminder
 	}
 	s.waiting.Add(1)
 	if wait.Timeout > 0 {
@@ -101,9 +101,9 @@ func (w *Waiter) join(l *listeners, db int, key []byte) {
 	}
 	line.last = link
 	line.waiters++
-	if w.reach != 0 {
-		l.reachers++
-		l.reach.Or(uint64(w.reach))
+	if w.extraShards != 0 {
+		l.withExtra++
+		l.extraShards.Or(uint64(w.extraShards))
 	}
 }
 
@@ -154,17 +154,17 @@ func (link *waiterLink) leave() {
 	link.prev = nil
 	line.waiters--
 	line.dropIfUnused()
-	if link.waiter.reach != 0 {
-		if l.reachers--; l.reachers == 0 {
-			l.reach.Store(0)
+	if link.waiter.extraShards != 0 {
+		if l.withExtra--; l.withExtra == 0 {
+			l.extraShards.Store(0)
 		}
 	}
 }
 
-// serveWaiters offers each key that the span changed to its line. Serving may
+// serveWaiters offers each key that the transaction changed to its line. Serving may
 // feed further keys, which join the end of the list.
 func (tx *Tx) serveWaiters() {
-	// The waiters' commands run now, however long ago the span began: their
+	// The waiters' commands run now, however long ago the transaction began: their
 	// leases and reminders count from here.
 	tx.now = 0
 	for i := 0; i < len(tx.ready); i++ {
@@ -182,17 +182,17 @@ func (tx *Tx) serveLine(line *keyListeners) {
 	if link == nil {
 		return
 	}
-	// refused is a ceiling that the head is known to be above, so that a line of
+	// refused is a limit that the head is known to be above, so that a line of
 	// like waiters costs one look at the set.
-	var refused Ceiling
+	var refused ScoreLimit
 	for kind := db.Kind(line.key); link != nil && kind != KindNone; {
 		switch w := link.waiter; {
-		case w.kind != kind, refused.limited && w.ceiling == refused:
-		case !w.ceiling.admitsHead(db, line):
-			refused = w.ceiling
+		case w.kind != kind, refused.limited && w.limit == refused:
+		case !w.limit.admitsHead(db, line):
+			refused = w.limit
 		case w.offer(db):
 			tx.served = append(tx.served, w)
-			kind, refused = db.Kind(line.key), Ceiling{}
+			kind, refused = db.Kind(line.key), ScoreLimit{}
 		}
 		mu.Lock()
 		link = link.next

@@ -35,7 +35,7 @@ func listWait(key string) Wait { return Wait{Kind: KindList, Keys: [][]byte{[]by
 func (f fixture) checkNoListeners(t *testing.T) {
 	t.Helper()
 	for i := range f.shards {
-		if l := &f.shards[i].listeners; l.keys.Load() != 0 || l.reach.Load() != 0 || f.Waiting() != 0 {
+		if l := &f.shards[i].listeners; l.keys.Load() != 0 || l.extraShards.Load() != 0 || f.Waiting() != 0 {
 			t.Fatalf("shard %d has listeners left, and %d wait", i, f.Waiting())
 		}
 	}
@@ -46,9 +46,9 @@ func TestWaitersAreServedInOrderInThePushersRecord(t *testing.T) {
 	line := []*consumer{popper("q"), popper("q"), popper("q")}
 	line[1].gone = true
 	for _, c := range line {
-		f.span(func(db DB) { db.Block(c, listWait("q")) })
+		f.transact(func(db DB) { db.Block(c, listWait("q")) })
 	}
-	f.span(func(db DB) { push(db, "q", "a", "b") })
+	f.transact(func(db DB) { push(db, "q", "a", "b") })
 	if first, third := <-line[0].done, <-line[2].done; first != "a" || third != "b" || len(line[1].done) != 0 {
 		t.Errorf("served %q and %q, and the one who left %d times", first, third, len(line[1].done))
 	}
@@ -58,7 +58,7 @@ func TestWaitersAreServedInOrderInThePushersRecord(t *testing.T) {
 	f.checkNoListeners(t)
 }
 
-func TestPusherHoldsWhatItsWaitersReach(t *testing.T) {
+func TestPusherHoldsWhatItsWaitersWrite(t *testing.T) {
 	f := newFixture()
 	const hops = 20
 	name := func(i int) string { return fmt.Sprint("q", i) }
@@ -68,14 +68,14 @@ func TestPusherHoldsWhatItsWaitersReach(t *testing.T) {
 			return ""
 		}}
 		wait := listWait(name(i))
-		wait.Reach = f.KeySet([]byte(name(i + 1)))
-		f.span(func(db DB) { db.Block(mover, wait) })
+		wait.ExtraShards = f.ShardOf([]byte(name(i + 1)))
+		f.transact(func(db DB) { db.Block(mover, wait) })
 	}
 	tx := f.NewTx()
-	if err := tx.Hold(f.KeySet([]byte("q0")), func() { push(tx.DB(0), "q0", "job") }); err != nil {
+	if err := tx.Hold(f.ShardOf([]byte("q0")), func() { push(tx.DB(0), "q0", "job") }); err != nil {
 		t.Fatal(err)
 	}
-	f.span(func(db DB) {
+	f.transact(func(db DB) {
 		if last := must(db.List([]byte(name(hops)))); !slices.Equal(elementsOf(&last), []string{"job"}) {
 			t.Errorf("the last list has %q", elementsOf(&last))
 		}
@@ -92,10 +92,10 @@ func TestTimeoutRacingAPushLosesNothing(t *testing.T) {
 			for i := range 300 {
 				c, wait := popper(key), listWait(key)
 				wait.Timeout = time.Duration(1 + i*100)
-				f.span(func(db DB) { db.Block(c, wait) })
-				f.span(func(db DB) { push(db, key, "job") })
+				f.transact(func(db DB) { db.Block(c, wait) })
+				f.transact(func(db DB) { push(db, key, "job") })
 				got := <-c.done
-				f.span(func(db DB) {
+				f.transact(func(db DB) {
 					if left := db.Delete([]byte(key)); left == (got == "job") || len(c.done) != 0 {
 						t.Errorf("took %q, left behind: %v, woken again: %v", got, left, len(c.done) != 0)
 					}
@@ -110,7 +110,7 @@ func TestTimeoutRacingAPushLosesNothing(t *testing.T) {
 func TestDueWaiterGoesByTheStoresClock(t *testing.T) {
 	f, key := newFixture(), []byte("z")
 	add := func(member string, in int64) {
-		f.span(func(db DB) {
+		f.transact(func(db DB) {
 			z := must(db.SortedSet(key))
 			z.Put(zset.Entry{Member: []byte(member), Score: float64(startOfTime + in)})
 		})
@@ -121,8 +121,8 @@ func TestDueWaiterGoesByTheStoresClock(t *testing.T) {
 		return fmt.Sprint(string(e.Member), " at ", db.Tx().Now()-startOfTime)
 	}}
 	add("late", 3_600_000)
-	f.span(func(db DB) {
-		db.Block(c, Wait{Kind: KindSortedSet, Keys: [][]byte{key}, Ceiling: Due(time.Millisecond)})
+	f.transact(func(db DB) {
+		db.Block(c, Wait{Kind: KindSortedSet, Keys: [][]byte{key}, ScoreLimit: Due(time.Millisecond)})
 	})
 	add("soon", 2)
 	select {
@@ -137,13 +137,13 @@ func TestDueWaiterGoesByTheStoresClock(t *testing.T) {
 	f.checkNoListeners(t)
 }
 
-// A span's time stands still. Its waiters must not inherit that, or a long
+// A transaction's time stands still. Its waiters must not inherit that, or a long
 // script would hand out leases that have already run out.
 func TestWaiterIsServedAtTheTimeWhenTheSpanEnds(t *testing.T) {
 	f, c := newFixture(), popper("q")
 	c.take = func(db DB) string { return fmt.Sprint(db.Tx().Now() - startOfTime) }
-	f.span(func(db DB) { db.Block(c, listWait("q")) })
-	f.span(func(db DB) {
+	f.transact(func(db DB) { db.Block(c, listWait("q")) })
+	f.transact(func(db DB) {
 		push(db, "q", fmt.Sprint(db.Tx().Now()))
 		f.clock.ms.Add(5000)
 	})

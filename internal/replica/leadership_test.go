@@ -8,7 +8,7 @@ import (
 )
 
 // commitLater calls commit, and returns a way to see whether that has returned.
-func commitLater(t *tenure) (outcome func() error) {
+func commitLater(t *leadership) (outcome func() error) {
 	result := make(chan error, 1)
 	go func() { result <- t.commit() }()
 	synctest.Wait()
@@ -36,7 +36,7 @@ func expect(t *testing.T, got, want error) {
 // elected, so they say nothing to a read that came after the write was proposed.
 func TestEarlierWriteDoesNotConfirmARead(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		lead := newTenure(2, newBell())
+		lead := newLeadership(2, newBell())
 		lead.buffer.Append([]byte("record"))
 		write := commitLater(lead)
 		lead.launch()
@@ -56,7 +56,7 @@ func TestEarlierWriteDoesNotConfirmARead(t *testing.T) {
 
 func TestReadWaitsForWhatItMayHaveSeen(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		lead := newTenure(2, newBell())
+		lead := newLeadership(2, newBell())
 		lead.buffer.Append([]byte("record"))
 		lead.launch()
 		lead.advance(10, 9)
@@ -72,7 +72,7 @@ func TestReadWaitsForWhatItMayHaveSeen(t *testing.T) {
 }
 
 func TestCutFallsBetweenEntries(t *testing.T) {
-	lead := newTenure(2, newBell())
+	lead := newLeadership(2, newBell())
 	lead.buffer.Append([]byte("before"))
 	lead.cut()
 	lead.buffer.Append([]byte("after"))

@@ -16,8 +16,8 @@ var ErrDeposed = errors.New("this node has stopped leading, so the outcome is un
 // To a follower it is one empty record.
 var cutMark = []byte{0}
 
-// tenure is one node's lead in one term.
-type tenure struct {
+// leadership is one node's lead in one term.
+type leadership struct {
 	term   uint64
 	buffer *appendbuf.Buffer
 	// demand tells the loop that there is something to propose or confirm.
@@ -41,7 +41,7 @@ type tenure struct {
 	settled   mark     // of the latest round to succeed
 }
 
-// mark is a point in a tenure's records: those before position are in entries up
+// mark is a point in a leadership's records: those before position are in entries up
 // to index, and no other is.
 type mark struct{ position, index uint64 }
 
@@ -56,13 +56,13 @@ type round struct {
 	proposed bool
 }
 
-func newTenure(term uint64, demand bell) *tenure {
-	return &tenure{term: term, buffer: appendbuf.New(), demand: demand, ended: make(chan struct{})}
+func newLeadership(term uint64, demand bell) *leadership {
+	return &leadership{term: term, buffer: appendbuf.New(), demand: demand, ended: make(chan struct{})}
 }
 
 // commit keeps invariant 2: the loop takes a round before it takes the records
 // and sends the messages that will answer it.
-func (t *tenure) commit() error {
+func (t *leadership) commit() error {
 	t.mu.Lock()
 	if t.gathering == nil {
 		t.gathering = &round{done: make(chan struct{})}
@@ -84,7 +84,7 @@ func (t *tenure) commit() error {
 }
 
 // cut puts cutMark after the records so far. No Append may be in progress.
-func (t *tenure) cut() {
+func (t *leadership) cut() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.drain()
@@ -93,7 +93,7 @@ func (t *tenure) cut() {
 }
 
 // pad has the next round propose an entry, if only an empty one.
-func (t *tenure) pad() {
+func (t *leadership) pad() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.unsent = append(t.unsent, nil)
@@ -101,7 +101,7 @@ func (t *tenure) pad() {
 }
 
 // drain requires mu.
-func (t *tenure) drain() {
+func (t *leadership) drain() {
 	for end := t.buffer.End(); t.taken < end; {
 		batch := t.buffer.Next()
 		t.unsent, t.taken = append(t.unsent, bytes.Clone(batch.Payload())), batch.End()
@@ -111,7 +111,7 @@ func (t *tenure) drain() {
 
 // launch starts the next round, if anything calls for one, and returns the data
 // of its entries.
-func (t *tenure) launch() (*round, [][]byte) {
+func (t *leadership) launch() (*round, [][]byte) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.drain()
@@ -131,7 +131,7 @@ func (t *tenure) launch() (*round, [][]byte) {
 
 // advance ends the rounds that have succeeded, given the last index of the log
 // and the commit index. A round's success is that of all before it too.
-func (t *tenure) advance(last, committed uint64) {
+func (t *leadership) advance(last, committed uint64) {
 	landed := 0
 	for i, r := range t.flying {
 		if r.index == 0 {
@@ -147,7 +147,7 @@ func (t *tenure) advance(last, committed uint64) {
 	t.flying = t.flying[landed:]
 }
 
-func (t *tenure) end() {
+func (t *leadership) end() {
 	t.over.Store(true)
 	close(t.ended)
 }

@@ -8,46 +8,46 @@ import (
 const (
 	// rateWindow is how many seconds a rate is averaged over.
 	rateWindow = 10
-	// metersPerShard bounds the memory that meters take, at about 16,000 queues.
-	metersPerShard = 256
-	// missesPerTry keeps a stream of one-off keys from turning the meters over.
+	// countersPerShard bounds the memory that counters take, at about 16,000 queues.
+	countersPerShard = 256
+	// missesPerTry keeps a stream of one-off keys from turning the counters over.
 	missesPerTry = 8
-	// meterLife is how many seconds a meter outlives its queue's last traffic.
-	meterLife = 300
+	// counterLife is how many seconds a counter outlives its queue's last traffic.
+	counterLife = 300
 )
 
-// meters counts the traffic of a shard's lists and sorted sets. A meter is
+// rateCounters counts the traffic of a shard's lists and sorted sets. A counter is
 // apart from its key, since a queue that keeps up is empty most of the time.
 // None of it is stored. mu is a leaf, and is here for the shared path's sake.
-type meters struct {
+type rateCounters struct {
 	mu    sync.Mutex
-	byKey [Databases]map[string]*meter
+	byKey [Databases]map[string]*rateCounter
 	count int
 	// misses counts the calls for a key that there was no room for.
 	misses uint8
 }
 
-type meter struct {
+type rateCounter struct {
 	kind Kind
-	// dueUnit is the unit of the last Due ceiling that a consumer used, or 0.
+	// dueUnit is the unit of the last Due limit that a consumer used, or 0.
 	dueUnit time.Duration
 	// born and last are the Unix seconds of the first and the latest traffic.
 	born, last int64
 	// seconds is a ring, by Unix second, that is current up to last.
 	seconds [rateWindow]struct{ in, out uint32 }
 	total   uint64
-	// dormant is set on a meter that is kept only for its dueUnit.
+	// dormant is set on a counter that is kept only for its dueUnit.
 	dormant bool
 }
 
 // flow counts elements that entered and left the slot's key.
 func (s *slot) flow(kind Kind, in, out int) {
 	if s.index < Databases && !s.tx.replaying {
-		s.shard.meters.add(s.index, s.key, kind, s.tx.store.second(), in, out)
+		s.shard.rates.add(s.index, s.key, kind, s.tx.store.second(), in, out)
 	}
 }
 
-func (ms *meters) add(db int, key []byte, kind Kind, now int64, in, out int) {
+func (ms *rateCounters) add(db int, key []byte, kind Kind, now int64, in, out int) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	m := ms.of(db, key, now)
@@ -63,16 +63,16 @@ func (ms *meters) add(db int, key []byte, kind Kind, now int64, in, out int) {
 	m.total += uint64(in + out)
 }
 
-// of returns key's meter. When there is no room for a new one it gives nil, or
+// of returns key's counter. When there is no room for a new one it gives nil, or
 // now and then takes that of a key that has hardly been used.
-func (ms *meters) of(db int, key []byte, now int64) *meter {
+func (ms *rateCounters) of(db int, key []byte, now int64) *rateCounter {
 	if m := ms.byKey[db][string(key)]; m != nil {
 		m.dormant = false
 		return m
 	}
-	var m *meter
-	if ms.count < metersPerShard {
-		m = new(meter)
+	var m *rateCounter
+	if ms.count < countersPerShard {
+		m = new(rateCounter)
 	} else if ms.misses++; ms.misses%missesPerTry == 0 {
 		m = ms.takeQuiet(db)
 	}
@@ -80,17 +80,17 @@ func (ms *meters) of(db int, key []byte, now int64) *meter {
 		return nil
 	}
 	if ms.byKey[db] == nil {
-		ms.byKey[db] = make(map[string]*meter)
+		ms.byKey[db] = make(map[string]*rateCounter)
 	}
-	*m = meter{born: now, last: now}
+	*m = rateCounter{born: now, last: now}
 	ms.byKey[db][string(key)] = m
 	ms.count++
 	return m
 }
 
-// takeQuiet looks at one meter, which the map's order picks at random, and takes
+// takeQuiet looks at one counter, which the map's order picks at random, and takes
 // it from its key if that has hardly been used.
-func (ms *meters) takeQuiet(db int) *meter {
+func (ms *rateCounters) takeQuiet(db int) *rateCounter {
 	const quiet = 16
 	for i := range Databases {
 		byKey := ms.byKey[(db+i)%Databases]
@@ -106,13 +106,13 @@ func (ms *meters) takeQuiet(db int) *meter {
 	return nil
 }
 
-func (ms *meters) dropIdle(now int64) {
+func (ms *rateCounters) dropIdle(now int64) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	for _, byKey := range ms.byKey {
 		for key, m := range byKey {
 			switch {
-			case now-m.last <= meterLife:
+			case now-m.last <= counterLife:
 			case m.dueUnit != 0: // or a schedule would count as ready whenever its workers are down
 				m.dormant, m.total = true, 0
 			default:
@@ -123,22 +123,22 @@ func (ms *meters) dropIdle(now int64) {
 	}
 }
 
-// forget drops the meters of a database whose keys have all been replaced.
-func (ms *meters) forget(db int) {
+// forget drops the counters of a database whose keys have all been replaced.
+func (ms *rateCounters) forget(db int) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	ms.count -= len(ms.byKey[db])
 	ms.byKey[db] = nil
 }
 
-// NoteConsumer remembers how a consumer reads key's scores, so that a Gauge
+// NoteConsumer remembers how a consumer reads key's scores, so that a QueueState
 // can tell the members that are due from those that are not.
-func (db DB) NoteConsumer(key []byte, c Ceiling) {
+func (db DB) NoteConsumer(key []byte, c ScoreLimit) {
 	if c.unit == 0 {
 		return
 	}
 	s := db.tx.store
-	ms := &s.shards[s.shardIndex(key)].meters
+	ms := &s.shards[s.shardIndex(key)].rates
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	if m := ms.of(db.index, key, s.second()); m != nil {

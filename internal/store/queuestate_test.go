@@ -9,23 +9,23 @@ import (
 
 func TestScheduledSetIsStillOneAfterALongQuiet(t *testing.T) {
 	f, key := newFixture(), []byte("z")
-	f.span(func(db DB) {
+	f.transact(func(db DB) {
 		z := must(db.SortedSet(key))
 		z.Put(zset.Entry{Member: []byte("next year"), Score: 2e9})
 		db.NoteConsumer(key, Due(time.Second))
 	})
-	for range meterLife + 2*shardCount {
+	for range counterLife + 2*shardCount {
 		f.clock.ms.Add(1000)
 		f.tick()
 	}
-	f.span(func(db DB) {
-		if g := db.Gauge(key); g.Due.Unit() != time.Second {
+	f.transact(func(db DB) {
+		if g := db.QueueState(key); g.Due.Unit() != time.Second {
 			t.Errorf("gauge = %+v", g)
 		}
 		db.Flush()
 		db.NoteConsumer(key, Due(time.Second))
 	})
-	for range meterLife + 2*shardCount {
+	for range counterLife + 2*shardCount {
 		f.clock.ms.Add(1000)
 		f.tick()
 	}

@@ -2,15 +2,15 @@ package store
 
 import "time"
 
-// Gauge is what the store knows about a list or a sorted set as a queue.
-type Gauge struct {
+// QueueState is what the store knows about a list or a sorted set as a queue.
+type QueueState struct {
 	// Kind is what the key holds or, while it is empty, held last or is awaited
 	// as. It is KindNone if the key is not known as a queue.
 	Kind Kind
 	Len  int
 	// Due admits the members that are ready, going by the last consumer that
 	// asked for due ones.
-	Due Ceiling
+	Due ScoreLimit
 	// Oldest is how long the longest-waiting element has been there, to about a
 	// second. It counts from the restart at most.
 	Oldest  time.Duration
@@ -19,18 +19,18 @@ type Gauge struct {
 	In, Out float64
 }
 
-// Unit is what a Due ceiling's scores count, and 0 for any other ceiling.
-func (c Ceiling) Unit() time.Duration { return c.unit }
+// Unit is what a Due limit's scores count, and 0 for any other limit.
+func (c ScoreLimit) Unit() time.Duration { return c.unit }
 
-// Gauge reads key as a queue.
-func (db DB) Gauge(key []byte) Gauge {
+// QueueState reads key as a queue.
+func (db DB) QueueState(key []byte) QueueState {
 	s := db.find(key)
-	var g Gauge
+	var g QueueState
 	g.readLine(&s.shard.listeners, db.index, key)
-	g.readMeter(&s.shard.meters, db.index, key, db.tx.micros())
-	if leases := db.Agenda(Leases, key); leases.Len() > 0 {
+	g.readRates(&s.shard.rates, db.index, key, db.tx.micros())
+	if leases := db.Schedule(Leases, key); leases.Len() > 0 {
 		g.Kind = KindSortedSet
-	} else if held := db.Agenda(Held, key); held.Len() > 0 {
+	} else if held := db.Schedule(Delayed, key); held.Len() > 0 {
 		g.Kind = KindList
 	}
 	var oldest int64
@@ -43,26 +43,26 @@ func (db DB) Gauge(key []byte) Gauge {
 		at, _ := v.members.Oldest()
 		oldest = at.Unix()
 	default:
-		return Gauge{}
+		return QueueState{}
 	}
 	g.Kind, g.Len = s.value().kind(), s.Len()
 	g.Oldest = time.Duration(max(db.tx.Now()/1000-oldest, 0)) * time.Second
 	return g
 }
 
-func (g *Gauge) readLine(l *listeners, db int, key []byte) {
+func (g *QueueState) readLine(l *listeners, db int, key []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if k := l.byKey[db][string(key)]; k != nil && k.first != nil {
 		w := k.first.waiter
 		g.Kind, g.Waiters = w.kind, k.waiters
-		if w.ceiling.unit != 0 {
-			g.Due = w.ceiling
+		if w.limit.unit != 0 {
+			g.Due = w.limit
 		}
 	}
 }
 
-func (g *Gauge) readMeter(ms *meters, db int, key []byte, nowMicros int64) {
+func (g *QueueState) readRates(ms *rateCounters, db int, key []byte, nowMicros int64) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	m := ms.byKey[db][string(key)]
@@ -84,12 +84,12 @@ func (g *Gauge) readMeter(ms *meters, db int, key []byte, nowMicros int64) {
 	}
 }
 
-// Hold runs f with keys held. A span that holds AllKeys already has a Hold
-// that just calls f; otherwise each call is a span of its own.
-type Hold func(keys KeySet, f func()) error
+// Hold runs f with keys held. A transaction that holds AllShards already has a Hold
+// that just calls f; otherwise each call is a transaction of its own.
+type Hold func(keys Shards, f func()) error
 
-// Hold is a Hold for a Tx with no span open.
-func (tx *Tx) Hold(keys KeySet, f func()) error {
+// Hold is a Hold for a Tx with no transaction open.
+func (tx *Tx) Hold(keys Shards, f func()) error {
 	if err := tx.Lock(keys); err != nil {
 		return err
 	}
@@ -98,7 +98,7 @@ func (tx *Tx) Hold(keys KeySet, f func()) error {
 	return nil
 }
 
-// QueueKeys returns the keys for which Gauge may have something to say. It
+// QueueKeys returns the keys for which QueueState may have something to say. It
 // holds one shard at a time, and that briefly.
 func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
 	const batch = 1024
@@ -106,7 +106,7 @@ func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
 	for i := range shardCount {
 		sh := &db.tx.store.shards[i]
 		sh.addIdleQueues(db.index, keys)
-		for _, index := range [...]int{db.index, Leases.timeTable(db.index), Held.timeTable(db.index)} {
+		for _, index := range [...]int{db.index, Leases.timeTable(db.index), Delayed.timeTable(db.index)} {
 			for cursor, more := uint64(0), true; more; more = cursor != 0 {
 				err := hold(1<<i, func() {
 					t := sh.tables[index]
@@ -131,13 +131,13 @@ func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
 
 // addIdleQueues adds the keys that are known by their traffic or their waiters.
 func (sh *shard) addIdleQueues(db int, keys map[string]struct{}) {
-	sh.meters.mu.Lock()
-	for key, m := range sh.meters.byKey[db] {
+	sh.rates.mu.Lock()
+	for key, m := range sh.rates.byKey[db] {
 		if !m.dormant {
 			keys[key] = struct{}{}
 		}
 	}
-	sh.meters.mu.Unlock()
+	sh.rates.mu.Unlock()
 
 	sh.listeners.mu.Lock()
 	defer sh.listeners.mu.Unlock()

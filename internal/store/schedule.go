@@ -1,0 +1,171 @@
+package store
+
+import (
+	"bytes"
+	"iter"
+
+	"skipq/internal/store/zset"
+)
+
+// ScheduleKind tells apart the schedules that one key name can have.
+//
+// Each kind takes two side tables, in hidden namespaces of every database: a hash
+// of records and a sorted set of their times, both under the name of the key that
+// they concern. Being ordinary values, they are held with that key, journaled,
+// snapshotted and replicated with no more said. The numbers are stored on disk.
+type ScheduleKind int
+
+const (
+	// Leases are the members that are out of a sorted set for now, and Delayed the
+	// elements that have yet to join a list. Both belong to their key. They outlive
+	// it becoming empty, go when it is deleted, overwritten or expires, and follow
+	// a rename.
+	Leases  ScheduleKind = 0
+	Delayed ScheduleKind = 1
+	// A Standalone schedule belongs to no key: only a flush removes it.
+	Standalone ScheduleKind = 2
+
+	scheduleKinds = 3
+	// keySideTables counts the side tables of the kinds that belong to a key.
+	keySideTables = 2 * int(Standalone)
+)
+
+func (t ScheduleKind) recordTable(db int) int { return (2*int(t)+1)*Databases + db }
+func (t ScheduleKind) timeTable(db int) int   { return t.recordTable(db) + Databases }
+
+// timedKind reports whether the table at index holds a kind's times.
+func timedKind(index int) (ScheduleKind, bool) {
+	namespace := index / Databases
+	return ScheduleKind(namespace/2 - 1), namespace > 0 && namespace%2 == 0 && namespace <= 2*scheduleKinds
+}
+
+// Schedule is a handle on one key's records of one kind. Each has an id and,
+// unless it is a Note, a time in Unix milliseconds at which the kind's Alarm rings for it.
+type Schedule struct {
+	records Hash
+	times   SortedSet
+}
+
+// Schedule returns a handle on key's schedule.
+func (db DB) Schedule(t ScheduleKind, key []byte) Schedule {
+	if t != Standalone {
+		db.find(key) // if the key has expired, its schedule goes with it
+	}
+	records := DB{db.tx, t.recordTable(db.Number())}.find(key)
+	times := records
+	times.index = t.timeTable(db.Number())
+	times.load()
+	return Schedule{Hash{records}, SortedSet{times}}
+}
+
+// ScheduleKeys returns the keys that have a schedule of the kind. The transaction must
+// hold AllShards.
+func (db DB) ScheduleKeys(t ScheduleKind) (keys []string) {
+	for key := range (DB{db.tx, t.recordTable(db.Number())}).Keys() {
+		keys = append(keys, key)
+	}
+	return keys
+}
+
+// Len counts the records.
+func (a *Schedule) Len() int { return a.records.Len() }
+
+// Get returns a record.
+func (a *Schedule) Get(id []byte) (string, bool) { return a.records.Get(id) }
+
+// Time returns a record's time.
+func (a *Schedule) Time(id []byte) (int64, bool) {
+	e, ok := a.times.Get(id)
+	return int64(e.Score), ok
+}
+
+// All yields each id with its record. The schedule must not change meanwhile.
+func (a *Schedule) All() iter.Seq2[string, string] { return a.records.All() }
+
+// Soonest yields the ids with their times, earliest first. The schedule must not
+// change meanwhile.
+func (a *Schedule) Soonest() iter.Seq2[[]byte, int64] {
+	return func(yield func([]byte, int64) bool) {
+		for e := range a.times.Range(0, a.times.Len(), false) {
+			if !yield(e.Member, int64(e.Score)) {
+				return
+			}
+		}
+	}
+}
+
+// Put adds or replaces a record. Records of equal times ring in the order in
+// which they were given those times.
+func (a *Schedule) Put(id, record []byte, at int64) {
+	a.records.Set(id, record)
+	a.Reschedule(id, at)
+}
+
+// Note adds a record that has no time, and so never rings.
+func (a *Schedule) Note(id, record []byte) { a.records.Set(id, record) }
+
+// Reschedule changes the time of a record that exists.
+func (a *Schedule) Reschedule(id []byte, at int64) {
+	a.times.Put(zset.Entry{Member: id, Score: float64(at), Arrival: a.times.tx.nextArrival()})
+}
+
+// Remove takes a record out, and reports whether it was there.
+func (a *Schedule) Remove(id []byte) bool {
+	if !a.records.Delete(id) {
+		return false
+	}
+	a.times.Remove(id)
+	return true
+}
+
+// Alarm is what to do with a kind's records when their time comes. It does
+// not ring while the store is passive.
+type Alarm struct {
+	// Ring runs in a transaction that holds AllShards. It must remove the record, or
+	// reschedule it for later.
+	Ring func(db DB, key []byte, schedule *Schedule, id []byte)
+	// AtOnce rings for the records that were replayed whatever their times.
+	AtOnce bool
+}
+
+// SetAlarm sets a kind's alarm. It must be called before the store has data.
+func (s *Store) SetAlarm(t ScheduleKind, alarm Alarm) { s.alarms[t] = alarm }
+
+// armAlarm follows a Put in a side table. In a table of times, an entry's expireAt
+// is no expiry but a lower bound on when its alarm next rings. It is derived
+// from the data, and so is right after a replay, a rename or a swap.
+func (s *slot) armAlarm(e zset.Entry) {
+	if t, ok := timedKind(s.index); ok && s.tx.store.alarms[t].Ring != nil {
+		if at := s.tx.store.ringsAfter(t, e); s.entry.expireAt == 0 || at < s.entry.expireAt {
+			s.schedule(at)
+		}
+	}
+}
+
+// ringsAfter gives a record's time as an expiry: the last millisecond before it.
+func (s *Store) ringsAfter(t ScheduleKind, e zset.Entry) int64 {
+	if s.alarms[t].AtOnce && e.Arrival <= s.replayedArrival.Load() {
+		return 1
+	}
+	return int64(min(max(e.Score-1, 1), 1<<62))
+}
+
+// ringAlarm rings for up to budget of the records that are due in the slot's
+// schedule, and returns the budget that is left.
+func (s *slot) ringAlarm(budget int) int {
+	t, _ := timedKind(s.index)
+	alarm, db := s.tx.store.alarms[t], s.tx.DB(s.index%Databases)
+	for {
+		schedule := db.Schedule(t, s.key)
+		first, ok := schedule.times.Min()
+		if !ok {
+			return budget - 1
+		}
+		if at := s.tx.store.ringsAfter(t, first); at >= s.tx.Now() || budget == 0 {
+			schedule.times.schedule(at)
+			return max(budget-1, 0)
+		}
+		alarm.Ring(db, s.key, &schedule, bytes.Clone(first.Member))
+		budget--
+	}
+}
