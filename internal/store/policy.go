@@ -54,10 +54,16 @@ var noPolicy Policy
 // patterns match, the one that is the key itself wins, and then the longest.
 func (db DB) Policy(key []byte) *Policy {
 	policies := db.Policies()
-	if len(policies) == 0 {
+	switch {
+	case len(policies) == 0:
 		return &noPolicy
+	case len(policies) <= fewPolicies || len(key) > longestCachedKey:
+		return matchPolicy(policies, string(key))
 	}
-	name := string(key)
+	return db.cachedPolicy(key)
+}
+
+func matchPolicy(policies []*Policy, name string) *Policy {
 	if i, found := findPolicy(policies, name); found {
 		return policies[i]
 	}
@@ -97,7 +103,7 @@ func (db DB) SetPolicy(p Policy) {
 	} else {
 		policies = slices.Insert(policies, i, &p)
 	}
-	db.tx.store.policies[db.Number()] = policies
+	db.replacePolicies(policies)
 	db.tx.record(p.effect(db.Number()))
 }
 
@@ -107,7 +113,7 @@ func (db DB) DeletePolicy(pattern string) bool {
 	db.tx.mustHold(AllShards)
 	i, found := findPolicy(db.Policies(), pattern)
 	if found {
-		db.tx.store.policies[db.Number()] = slices.Delete(slices.Clone(db.Policies()), i, i+1)
+		db.replacePolicies(slices.Delete(slices.Clone(db.Policies()), i, i+1))
 		db.tx.record(effect{op: opPolicyDelete, n: int64(db.Number()), a: []byte(pattern)})
 	}
 	return found

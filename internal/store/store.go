@@ -64,7 +64,8 @@ type Store struct {
 	epoch        uint32
 
 	// policies changes with every shard held, and only by replacing a slice.
-	policies [Databases][]*Policy
+	policies    [Databases][]*Policy
+	policyCache policyCache
 
 	alarms [scheduleKinds]Alarm
 	expiry expirySchedule
