@@ -75,7 +75,7 @@ func TestCelerySnippet(t *testing.T) {
 func TestGoRedisSnippet(t *testing.T) {
 	block, s := snippet(t, "go")
 	program := `package main
-import ("context"; "fmt"; "log"; "github.com/redis/go-redis/v9")
+import ("context"; "errors"; "fmt"; "log"; "github.com/redis/go-redis/v9")
 func main() { ctx := context.Background()
 ` + block + "}"
 	cmd := harness.Go(t, "run", write(t, "main.go", program))
@@ -84,6 +84,11 @@ func main() { ctx := context.Background()
 	}
 	if stats := s.Dial().Do("QSTATS", "jobs"); !strings.Contains(stats, "inflight\r\n:0\r\n") {
 		t.Errorf("the job was not acknowledged: %q", stats)
+	}
+
+	idle := regexp.MustCompile(`client\.ZAdd.*`).ReplaceAllString(program, "")
+	if got := harness.Run(t, harness.Go(t, "run", write(t, "main.go", idle))); got != "" {
+		t.Errorf("on an empty queue it printed %q", got)
 	}
 }
 
@@ -113,6 +118,12 @@ func TestLinksLeadSomewhereAndEveryPageIsListed(t *testing.T) {
 				t.Errorf("%s: %s leads nowhere", filepath.Base(page), link[0])
 			}
 		}
+	}
+}
+
+func TestPerformanceIsOneShortPage(t *testing.T) {
+	if words := len(strings.Fields(read(t, filepath.Join(harness.Root(t), "docs", "performance.md")))); words >= 2000 {
+		t.Errorf("it has %d words: tables belong in benchmarks.md", words)
 	}
 }
 
