@@ -22,7 +22,8 @@ test:
 	$(PYENV)
 	$(ROOMY) go test -exec='env -u GOGC' -vet=off -race -count=1 -parallel=6 -timeout=15m ./...
 
-# Rewrites the figures of docs/performance.md. SECTION picks some, as a regular expression.
+# Rewrites docs/benchmarks.md, and the figures that other pages quote from it.
+# SECTION picks some of its sections, as a regular expression.
 SECTION ?= .
 ROUNDS ?= 3
 bench:

@@ -36,7 +36,7 @@ var sections = []struct {
 	{"monitoring", monitoring},
 }
 
-var publish = flag.Bool("publish", false, "write the results into docs/performance.md")
+var publish = flag.Bool("publish", false, "write the results into the manual")
 
 // BenchmarkReport is meant for -benchtime=1x.
 func BenchmarkReport(b *testing.B) {
@@ -54,6 +54,8 @@ func BenchmarkReport(b *testing.B) {
 	}
 }
 
+var verdicts = regexp.MustCompile(`(?i)\b(target|met|missed)\b`)
+
 // The sections check their own loads, by the lengths of the keys afterwards.
 // This keeps those checks passing, at a size at which the figures mean nothing.
 func TestEverySectionRunsAndHasItsPlace(t *testing.T) {
@@ -62,8 +64,12 @@ func TestEverySectionRunsAndHasItsPlace(t *testing.T) {
 			t.Parallel()
 			r := run{TB: t, rounds: 1, shrink: 2000}
 			r.around(section.name)
-			if text := section.measure(r).text; strings.Count(text, "\n") < 3 {
+			text := withoutTargets(section.measure(r).text)
+			if strings.Count(text, "\n") < 3 {
 				t.Errorf("the section has no rows: %q", text)
+			}
+			if verdicts.MatchString(text) {
+				t.Errorf("the section would publish a target:\n%s", text)
 			}
 		})
 	}

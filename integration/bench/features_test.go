@@ -50,9 +50,11 @@ func leases(r run) page {
 	rows := []row{{label: "ZTAKE and ZACK against two scripts, pipeline 16", outcomes: outcomes[0], target: 2}}
 
 	due := r.compare(durable("everysec", skipq), func(s *harness.Server) []sample { return []sample{r.dueLateness(s)} })[0][0]
-	return page{text: ratios(rows) + costs(rows) + fmt.Sprintf(
-		"\nOn an idle server, `ZTAKE … DUE BLOCK` answers %s ms after the due time at the median, %s ms at p99 and %s ms at most (target: 5 ms).\n",
-		figure(due.p50), figure(due.p99), figure(due.longest))}
+	p99 := outcome{sample: sample{value: due.p99}}
+	late := row{outcomes: []outcome{p99, p99}, unit: "ms", target: 5, absolute: true}
+	return page{text: ratios(rows) + costs(rows) + "\n" + table([]string{"On an idle server", "Median", "p99", "Longest", "Target"}, [][]string{{
+		"From the due time to ZTAKE's reply", figure(due.p50) + " ms", late.show(p99), figure(due.longest) + " ms", late.verdict(),
+	}})}
 }
 
 func (r run) dueLateness(s *harness.Server) (result sample) {

@@ -165,7 +165,9 @@ func queueTargets(cells []queueCell) string {
 	}
 	var lines [][]string
 	for _, target := range targets {
-		lines = append(lines, []string{target.label, target.goal, target.verdict(cells, baseline.QueueExact), target.verdict(cells, baseline.QueueRelaxed)})
+		exact, exactVerdict := target.judge(cells, baseline.QueueExact)
+		relaxed, relaxedVerdict := target.judge(cells, baseline.QueueRelaxed)
+		lines = append(lines, []string{target.label, exact, relaxed, fmt.Sprintf("%s; exact: %s; relaxed: %s", target.goal, exactVerdict, relaxedVerdict)})
 	}
 	var gains []float64
 	for _, c := range cells {
@@ -174,12 +176,12 @@ func queueTargets(cells []queueCell) string {
 		}
 	}
 	slices.Sort(gains)
-	return table([]string{"", "Target", "Exact pops", "Relaxed pops"}, lines) + fmt.Sprintf(
+	return table([]string{"In the worst case", "Exact pops", "Relaxed pops", "Target"}, lines) + fmt.Sprintf(
 		"\nWith 2 or more goroutines, relaxed pops give %.2f× the throughput of exact ones in the median case (%.2f× to %.2f×).\n",
 		gains[len(gains)/2], gains[0], gains[len(gains)-1])
 }
 
-func (t queueTarget) verdict(cells []queueCell, design int) string {
+func (t queueTarget) judge(cells []queueCell, design int) (worst, verdict string) {
 	var figures []float64
 	met := 0
 	for _, c := range cells {
@@ -192,14 +194,13 @@ func (t queueTarget) verdict(cells []queueCell, design int) string {
 	}
 	word := "met"
 	if met < len(figures) {
-		word = "**missed**"
+		word = "MISSED"
 	}
-	return fmt.Sprintf("%s: worst "+t.format+", holds in %d of %d", word, t.worst(figures), met, len(figures))
+	return fmt.Sprintf(t.format, t.worst(figures)), fmt.Sprintf("%s, holds in %d of %d", word, met, len(figures))
 }
 
 // queueChart shows each pattern and size at the number of goroutines, above one, that suits it least.
 func queueChart(cells []queueCell) string {
-	targets := map[int]float64{100_000: 1.4, 1_000_000: 1.1}
 	var rows []row
 	for group := range slices.Chunk(cells, len(queueGoroutines())) {
 		worst, ratio := group[1], math.Inf(1)
@@ -211,10 +212,9 @@ func queueChart(cells []queueCell) string {
 		rows = append(rows, row{
 			label:    fmt.Sprintf("%s, %d items", worst.pattern, worst.items),
 			outcomes: []outcome{worst.rates[baseline.QueueRelaxed], worst.rates[baseline.LockedHeap]},
-			target:   targets[worst.items],
 		})
 	}
-	return chart("Relaxed queue, worst case of 2 or more goroutines (dashed: locked heap; black: target)", rows)
+	return chart("Relaxed queue, worst case of 2 or more goroutines (dashed: locked heap)", rows)
 }
 
 func queueMatrix(cells []queueCell) string {

@@ -6,13 +6,9 @@ import (
 	"fmt"
 	"html"
 	"math"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-
-	"skipq/integration/internal/harness"
 )
 
 // A row compares its first outcome with its second.
@@ -56,7 +52,7 @@ func (r row) verdict() string {
 	if got == r.target || r.better(got, r.target) {
 		return goal + ", met"
 	}
-	return goal + ", **missed**"
+	return goal + ", MISSED"
 }
 
 func (r row) show(o outcome) string {
@@ -120,12 +116,12 @@ func costs(rows []row) string {
 	return "\n<details><summary>CPU and latency</summary>\n\n" + table(header, lines) + "\n</details>\n"
 }
 
-// chart draws each row's ratio as a bar, with a tick at its target.
+// chart draws each row's ratio as a bar.
 func chart(title string, rows []row) string {
 	const labels, bars, line, top = 330.0, 380.0, 26, 40
 	widest := 1.0
 	for _, r := range rows {
-		widest = max(widest, r.ratio(r.outcomes[1]), r.target)
+		widest = max(widest, r.ratio(r.outcomes[1]))
 	}
 	x := func(ratio float64) float64 { return labels + bars*ratio/widest }
 	height := top + line*len(rows) + 10
@@ -136,47 +132,16 @@ func chart(title string, rows []row) string {
 		y, ratio := top+i*line, r.ratio(r.outcomes[1])
 		fmt.Fprintf(&svg, `<text x="%g" y="%d" text-anchor="end">%s</text>`, labels-8, y+14, html.EscapeString(r.label))
 		fmt.Fprintf(&svg, `<rect x="%g" y="%d" width="%.1f" height="19" fill="#5b9bd5"/>`, labels, y, x(ratio)-labels)
-		if r.target != 0 {
-			fmt.Fprintf(&svg, `<rect x="%.1f" y="%d" width="2" height="23" fill="#222"/>`, x(r.target)-1, y-2)
-		}
-		fmt.Fprintf(&svg, `<text x="%.1f" y="%d">%.2f×</text>`+"\n", x(max(ratio, r.target, 1))+6, y+14, ratio)
+		fmt.Fprintf(&svg, `<text x="%.1f" y="%d">%.2f×</text>`+"\n", x(max(ratio, 1))+6, y+14, ratio)
 	}
 	fmt.Fprintf(&svg, `<path d="M%.1f %dV%d" stroke="#c00" stroke-dasharray="3"/></svg>`+"\n", x(1), top-4, height-8)
 	return svg.String()
 }
 
-// A page is what a section gives: its text, and perhaps a chart.
+// A page is what a section gives: its text, and perhaps a chart. A table's
+// column "Target" is printed and not published.
 type page struct{ text, svg string }
 
 func charted(title string, rows []row) page {
-	return page{ratios(rows) + costs(rows), chart(title+" (dashed: Redis; black: target)", rows)}
-}
-
-// publish puts a section between its markers in docs/performance.md.
-func (r run) publish(name string, p page) {
-	docs := filepath.Join(harness.Root(r), "docs")
-	write := func(file, text string) {
-		if err := os.WriteFile(filepath.Join(docs, file), []byte(text), 0o644); err != nil {
-			r.Fatal(err)
-		}
-	}
-	if p.svg != "" {
-		file := "images/" + name + ".svg"
-		write(file, p.svg)
-		p.text = fmt.Sprintf("![Chart of the ratios below](%s)\n\n%s", file, p.text)
-	}
-	before, after := r.around(name)
-	write("performance.md", before+p.text+after)
-}
-
-// around returns the text of the page before and after a section.
-func (r run) around(name string) (before, after string) {
-	text, err := os.ReadFile(filepath.Join(harness.Root(r), "docs", "performance.md"))
-	open, end := "<!-- "+name+" -->\n", "<!-- /"+name+" -->\n"
-	before, rest, opened := strings.Cut(string(text), open)
-	_, after, ended := strings.Cut(rest, end)
-	if !opened || !ended {
-		r.Fatalf("docs/performance.md has no section %s: %v", name, err)
-	}
-	return before + open, end + after
+	return page{ratios(rows) + costs(rows), chart(title+" (dashed: Redis)", rows)}
 }
