@@ -73,9 +73,9 @@ func TestDamageStopsTheStartAndCanBeSalvaged(t *testing.T) {
 		t.Errorf("the damaged segment was changed: %v", err)
 	}
 
-	whole[8]++
+	whole[8] = 3
 	must(t, os.WriteFile(segment, whole, 0o600))
-	expectRefusal(t, s.Dir, segment, "format 2", "upgrade skipq")
+	expectRefusal(t, s.Dir, segment, "format 3", "upgrade skipq")
 	expectText(t, check(t, 1, s.Dir, "--salvage", t.TempDir()), "upgrade skipq")
 	must(t, os.Remove(segment))
 	expectRefusal(t, s.Dir, segment+": the file is missing", "restore a backup")

@@ -95,7 +95,8 @@ func (j *Journal) rotate() (*segment, error) {
 	}
 	m := j.manifest
 	m.active, m.last = old.header.Number, old.header.Number+1
-	s, err := j.dir.createSegment(m.last, m.origin)
+	// The format carries over, since raising it again would cost a commit a sync.
+	s, err := j.dir.createSegment(m.last, m.origin, old.format.Load())
 	if err != nil {
 		return nil, err
 	}

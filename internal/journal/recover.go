@@ -93,12 +93,19 @@ func (j *Journal) resume(files []FileReport) error {
 func (j *Journal) resumeSegment(last *FileReport) (*segment, error) {
 	if last != nil {
 		s, err := j.dir.openSegment(last.header, last.Size)
-		if err == nil {
-			s.synced.Store(last.Size)
+		if err != nil {
+			return nil, err
 		}
-		return s, err
+		s.synced.Store(last.Size)
+		// A raised format may be in the system's cache alone; see rewriteUnsynced.
+		if last.header.Format > frame.FirstFormat {
+			if err := s.setFormat(last.header.Format); err != nil {
+				return nil, errors.Join(err, s.file.Close())
+			}
+		}
+		return s, nil
 	}
-	s, err := j.dir.createSegment(j.lastNumber+1, j.manifest.origin)
+	s, err := j.dir.createSegment(j.lastNumber+1, j.manifest.origin, frame.FirstFormat)
 	if err != nil {
 		return nil, err
 	}

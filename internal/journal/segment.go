@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"errors"
 	"sync/atomic"
 
 	"skipq/internal/journal/frame"
@@ -13,6 +14,7 @@ type segment struct {
 	header frame.Header
 	base   uint64 // the position of its first record, if this process created it
 
+	format  atomic.Uint32 // what its header now says; changed under Journal.writing
 	size    atomic.Int64  // of its whole frames; changed under Journal.writing
 	synced  atomic.Int64  // what new frames declare durable
 	durable atomic.Uint64 // the position up to which its records are synced
@@ -23,8 +25,9 @@ type segment struct {
 }
 
 // createSegment makes an empty segment, durably.
-func (d directory) createSegment(number, origin uint64) (*segment, error) {
+func (d directory) createSegment(number, origin uint64, format uint32) (*segment, error) {
 	header := frame.NewHeader(frame.Segment, number, origin)
+	header.Format = format
 	err := d.replace(header, func(f vfs.File) error {
 		_, err := f.WriteAt(header.Bytes(), 0)
 		return err
@@ -43,6 +46,7 @@ func (d directory) openSegment(header frame.Header, size int64) (*segment, error
 	}
 	s := &segment{file: f, header: header, clean: size}
 	s.size.Store(size)
+	s.format.Store(header.Format)
 	return s, nil
 }
 
@@ -51,11 +55,31 @@ func (s *segment) seal(f []byte) { s.header.Seal(f, s.size.Load(), s.synced.Load
 // write appends a sealed frame. After an error only the same frame may follow:
 // part of it may be in the file, and a mixture of two would look like damage.
 func (s *segment) write(f []byte) error {
+	if s.format.Load() < frame.Version {
+		if format := frame.PayloadFormat(f[frame.Headroom : len(f)-frame.Tailroom]); format > s.format.Load() {
+			if err := s.setFormat(format); err != nil {
+				return err
+			}
+		}
+	}
 	_, err := s.file.WriteAt(f, s.size.Load())
 	if err == nil {
 		s.size.Add(int64(len(f)))
 	}
 	return err
+}
+
+// setFormat durably changes the format in the segment's header.
+func (s *segment) setFormat(format uint32) error {
+	if err := s.header.WriteFormat(s.file, format); err != nil {
+		return err
+	}
+	if err := s.file.Sync(); err != nil {
+		// Not wrapped: a failed sync must not pass for a full disk, which is tried again.
+		return errors.New("raise the format: " + err.Error())
+	}
+	s.format.Store(format)
+	return nil
 }
 
 // finish marks the segment as continued in the next one.

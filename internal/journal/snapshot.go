@@ -106,7 +106,7 @@ func (j *Journal) restart() (*segment, error) {
 		}
 	}
 	j.lastNumber++
-	s, err := j.dir.createSegment(j.lastNumber, j.manifest.origin)
+	s, err := j.dir.createSegment(j.lastNumber, j.manifest.origin, frame.FirstFormat)
 	if err != nil {
 		return nil, err
 	}
@@ -202,18 +202,26 @@ func (j *Journal) syncThrough(s *segment, position uint64) error {
 }
 
 // WriteSnapshot writes a complete file of the records that each yields, and
-// returns its size. It syncs as it goes, but leaves the last sync to the caller.
+// returns its size. The first is the count to skip, and the others decide the file's
+// format. It syncs as it goes, but leaves the last sync to the caller.
 func WriteSnapshot(ctx context.Context, f vfs.File, header frame.Header, pace Pace, each func(yield func([]byte) error) error) (int64, error) {
 	w, err := frame.NewWriter(io.NewOffsetWriter(f, 0), header)
 	if err != nil {
 		return 0, err
 	}
 	var synced int64
-	rested := time.Now()
+	rested, first := time.Now(), true
 	err = each(func(record []byte) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
+		if format := frame.RecordFormat(record); format > header.Format && !first {
+			if err := header.WriteFormat(f, format); err != nil {
+				return err
+			}
+			header.Format = format
+		}
+		first = false
 		if err := w.Add(record); err != nil {
 			return err
 		}

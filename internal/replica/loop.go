@@ -237,7 +237,7 @@ func (l *loop) route(m *raftpb.Message) {
 			l.send(m)
 		}
 	default:
-		if !l.send(m) && m.GetType() == raftpb.MsgApp {
+		if (l.tooNew(m) || !l.send(m)) && m.GetType() == raftpb.MsgApp {
 			l.calls.put(func(l *loop) { l.raft.ReportUnreachable(m.GetTo()) })
 		}
 	}

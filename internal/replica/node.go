@@ -70,6 +70,8 @@ type Node struct {
 	unfit   atomic.Int32
 	applied atomic.Uint64
 	view    atomic.Pointer[view]
+	// commonFormat is the newest format that all members read.
+	commonFormat atomic.Uint32
 	// dismissal is closed while the machine waits for connections to close.
 	dismissal atomic.Pointer[chan struct{}]
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"skipq/internal/journal/frame"
 	"skipq/internal/replica/peer"
 	"skipq/internal/replica/raftlog"
 )
@@ -24,6 +25,8 @@ type presence struct {
 	Serving uint64 `json:"serving"`
 	Applied uint64 `json:"applied"`
 	Unfit   bool   `json:"unfit,omitempty"`
+	// Format is the newest that the node reads. Releases of format 1 leave it out.
+	Format uint32 `json:"format,omitempty"`
 }
 
 // neighbour is the last that was heard of one identity.
@@ -57,7 +60,7 @@ func (l *loop) founders() []uint16 { return slices.Sorted(maps.Keys(l.opts.Peers
 func (l *loop) presence() presence {
 	p := presence{
 		Identity: l.log.Identity(), Address: l.opts.Peers[l.opts.ID], ClientAddress: l.opts.ClientAddress,
-		Applied: l.applied.Load(), Unfit: l.unfit.Load() > 0,
+		Applied: l.applied.Load(), Unfit: l.unfit.Load() > 0, Format: frame.Version,
 	}
 	if l.roster == nil {
 		p.Founders, p.Seed = l.founders(), l.seeded

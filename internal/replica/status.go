@@ -71,6 +71,7 @@ type view struct {
 func (n *Node) Status() Status { return n.view.Load().Status }
 
 func (l *loop) publish() {
+	l.noteFormats()
 	status := l.describe()
 	close(l.view.Swap(&view{status, make(chan struct{})}).replaced)
 	leader, known := status.Member(status.Leader)

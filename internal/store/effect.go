@@ -47,6 +47,8 @@ const (
 	opListInsert    op = 55
 	opListRemove    op = 56
 	opListRank      op = 57
+
+	opFormat op = 255 // opens a record that has any effect newer than format 1
 )
 
 // operands is the set of fields that follow an op, in the order of these bits.
@@ -94,6 +96,8 @@ var layouts = [256]operands{
 	opListInsert:    known | hasN | hasA,                   // index, element
 	opListRemove:    known | hasN | hasA,                   // how many, from the back if negative; element
 	opListRank:      known | hasN | hasM | hasScore | hasA, // turn, deliveries, rank, element
+
+	opFormat: known | hasN, // format
 }
 
 // effect is one change. Which fields count is up to its op's layout.
@@ -119,10 +123,11 @@ const keptBufferSize = 128 << 10
 // encoder builds a record.
 type encoder struct {
 	buf []byte
-	// table and key are what the last opKey named. key points into buf, and is
-	// nil until there is one.
-	table int
-	key   []byte
+	// table and key are what the last opKey named. key points into buf, where
+	// it ends at keyEnd, and is nil until there is one.
+	table  int
+	key    []byte
+	keyEnd int
 }
 
 // on makes the given key the subject of the effects that follow.
@@ -131,10 +136,13 @@ func (e *encoder) on(table int, key []byte) {
 		return
 	}
 	e.add(effect{op: opKey, n: int64(table), a: key})
-	e.table, e.key = table, e.buf[len(e.buf)-len(key):]
+	e.table, e.key, e.keyEnd = table, e.buf[len(e.buf)-len(key):], len(e.buf)
 }
 
 func (e *encoder) add(f effect) {
+	if !inFormat1[f.op] {
+		e.markFormat()
+	}
 	buf, layout := append(e.buf, byte(f.op)), layouts[f.op]
 	if layout&hasN != 0 {
 		buf = binary.AppendVarint(buf, f.n)

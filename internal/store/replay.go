@@ -41,6 +41,7 @@ func (s *Store) Apply(record []byte) error {
 	expected := 0
 	for d := (decoder{rest: record}); d.next(&f); {
 		switch f.op {
+		case opFormat:
 		case opKey:
 			subject = tx.DB(int(f.n)).find(f.a)
 		case opFlush:
@@ -112,6 +113,11 @@ func (s *Store) keysOf(record []byte) (Shards, error) {
 	d, named := decoder{rest: record}, false
 	for d.next(&f) {
 		switch f.op {
+		case opFormat:
+			if err := checkFormat(&f); err != nil {
+				return 0, err
+			}
+			continue
 		case opFlush, opSwap, opPolicySet, opPolicyDelete:
 			if uint64(f.n) >= Databases || uint64(f.m) >= Databases {
 				return 0, errors.New("no such database")

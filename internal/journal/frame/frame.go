@@ -11,9 +11,6 @@ import (
 	"math/rand/v2"
 )
 
-// Version is the format that this package writes, and the newest that it reads.
-const Version = 1
-
 const (
 	// HeaderSize is the size of a file's header, and so the offset of its first frame.
 	HeaderSize = 40
@@ -53,17 +50,19 @@ type Header struct {
 	// Salt seeds the checksums of frame headers, so that neither a client's value
 	// nor a stale block of another file passes for a frame of this one.
 	Salt uint32
+	// Format is the oldest format whose readers know all of the file's records.
+	Format uint32
 }
 
-// NewHeader returns a header with a random salt.
+// NewHeader returns a header of the first format, with a random salt.
 func NewHeader(kind Kind, number, origin uint64) Header {
-	return Header{Kind: kind, Number: number, Origin: origin, Salt: rand.Uint32()}
+	return Header{Kind: kind, Number: number, Origin: origin, Salt: rand.Uint32(), Format: FirstFormat}
 }
 
 // Bytes encodes h.
 func (h Header) Bytes() []byte {
 	b := append(make([]byte, 0, HeaderSize), magic...)
-	b = le.AppendUint32(b, Version)
+	b = le.AppendUint32(b, max(h.Format, FirstFormat))
 	b = le.AppendUint32(b, uint32(h.Kind))
 	b = le.AppendUint64(b, h.Number)
 	b = le.AppendUint64(b, h.Origin)
@@ -82,7 +81,7 @@ func parseHeader(b []byte) (Header, error) {
 	case version == 0 || le.Uint32(b[36:]) != crc32.Checksum(b[:36], castagnoli):
 		return Header{}, &Damage{Reason: "the file's header fails its checksum"}
 	}
-	return Header{Kind(le.Uint32(b[12:])), le.Uint64(b[16:]), le.Uint64(b[24:]), le.Uint32(b[32:])}, nil
+	return Header{Kind(le.Uint32(b[12:])), le.Uint64(b[16:]), le.Uint64(b[24:]), le.Uint32(b[32:]), version}, nil
 }
 
 // Seal completes a frame in place. The frame is Headroom bytes, a payload and

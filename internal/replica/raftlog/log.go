@@ -22,6 +22,7 @@ import (
 	"go.etcd.io/raft/v3"
 	"go.etcd.io/raft/v3/raftpb"
 
+	"skipq/internal/journal/frame"
 	"skipq/internal/journal/vfs"
 )
 
@@ -43,6 +44,7 @@ type Log struct {
 	// These follow the fields under mu, for readers who must not wait for a disk.
 	snapshot            atomic.Pointer[Snapshot]
 	snapshotSize, grown atomic.Int64
+	format              atomic.Uint32
 
 	receiving sync.Mutex
 
@@ -91,7 +93,7 @@ func (d directory) create(who Identity) error {
 	if err := d.fs.MkdirAll(d.name); err != nil {
 		return err
 	}
-	s, err := d.createSegment(1, who, nil)
+	s, err := d.createSegment(1, who, frame.FirstFormat, nil)
 	if err != nil {
 		return err
 	}
@@ -113,6 +115,7 @@ func (d directory) load() (*Log, *replay, error) {
 	}
 	l := &Log{dir: d, identity: m.Identity, memory: raft.NewMemoryStorage(), manifest: m, state: r.state}
 	l.grown.Store(weigh(r.entries))
+	l.noteFormat(r.header.Format)
 	if err := l.publishSnapshot(); err != nil {
 		return nil, nil, err
 	}
@@ -149,6 +152,9 @@ func (l *Log) Save(state *raftpb.HardState, entries []*raftpb.Entry) error {
 		if !raft.MustSync(l.state, was, len(entries)) {
 			return nil
 		}
+		if err := l.raiseFormat(entries); err != nil {
+			return err
+		}
 		if err := l.active.write(l.state, entries); err != nil {
 			return err
 		}
@@ -181,7 +187,7 @@ func (l *Log) withActiveFull() manifest {
 // rotate makes m the manifest, with a new active segment.
 func (l *Log) rotate(m manifest) error {
 	m.Active++
-	s, err := l.dir.createSegment(m.Active, l.identity, l.state)
+	s, err := l.dir.createSegment(m.Active, l.identity, l.active.header.Format, l.state)
 	if err != nil {
 		return err
 	}

@@ -90,7 +90,7 @@ type file struct {
 	size int64
 }
 
-// open opens a file whose header must agree with want, salt aside.
+// open opens a file whose header must agree with want, salt and format aside.
 func (d directory) open(name string, want frame.Header) (*file, error) {
 	raw, err := d.fs.Open(d.path(name))
 	if err != nil {
@@ -112,7 +112,7 @@ func readHeader(from io.Reader, want frame.Header) (*frame.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	if want.Salt = r.Header.Salt; r.Header != want {
+	if want.Salt, want.Format = r.Header.Salt, r.Header.Format; r.Header != want {
 		return nil, &frame.Damage{Reason: "the file has been renamed, or comes from another data directory"}
 	}
 	return r, nil

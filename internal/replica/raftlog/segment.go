@@ -30,8 +30,9 @@ type segment struct {
 }
 
 // createSegment makes a segment that starts with state, durably.
-func (d directory) createSegment(number uint64, who Identity, state *raftpb.HardState) (*segment, error) {
+func (d directory) createSegment(number uint64, who Identity, format uint32, state *raftpb.HardState) (*segment, error) {
 	s := &segment{header: frame.NewHeader(kindSegment, number, uint64(who)), size: frame.HeaderSize}
+	s.header.Format = format
 	path := d.path(segmentName(number))
 	err := vfs.Replace(d.fs, path, d.path("log.tmp"), func(f vfs.File) error {
 		s.file = f
@@ -179,7 +180,7 @@ func (r *replay) frame(payload []byte) error {
 }
 
 // resume opens the segment that r ended in. It cuts off a torn tail, and writes
-// the last frame again: that may have been read from a cache and be on no disk.
+// the header and the last frame again: they may have been read from a cache and be on no disk.
 func (d directory) resume(r *replay) (*segment, error) {
 	f, err := d.fs.Edit(d.path(segmentName(r.header.Number)))
 	if err != nil {
@@ -187,6 +188,9 @@ func (d directory) resume(r *replay) (*segment, error) {
 	}
 	if err = f.Truncate(r.size); err == nil {
 		_, err = io.Copy(io.NewOffsetWriter(f, r.synced), io.NewSectionReader(f, r.synced, r.size-r.synced))
+	}
+	if err == nil {
+		err = r.header.WriteFormat(f, r.header.Format)
 	}
 	if err == nil {
 		err = f.Sync()

@@ -159,6 +159,7 @@ func (l *Log) publishSnapshot() error {
 		return err
 	}
 	l.snapshotSize.Store(f.size)
+	l.noteFormat(f.Header.Format)
 	f.close()
 	return nil
 }

@@ -1,0 +1,46 @@
+package replica
+
+import (
+	"fmt"
+
+	"go.etcd.io/raft/v3/raftpb"
+
+	"skipq/internal/journal/frame"
+	"skipq/internal/replica/raftlog"
+)
+
+// During a rolling upgrade the members read different formats, and each says in
+// its presence which. The leader writes nothing that a member could not read. A
+// member that it has not heard from does not count, or one dead node would hold
+// the group back; if that one returns with an older release, it is sent nothing new.
+
+// FormatLimit implements store.FormatLimiter. A format that is in use stays allowed.
+func (n *Node) FormatLimit() uint32 { return max(n.commonFormat.Load(), n.log.Format()) }
+
+// formatOf returns the newest format that a member reads, as far as is known.
+func (l *loop) formatOf(who raftlog.Identity) uint32 {
+	if n, known := l.heard[who]; known {
+		return max(n.Format, frame.FirstFormat)
+	}
+	return frame.Version
+}
+
+// noteFormats brings commonFormat up to date.
+func (l *loop) noteFormats() {
+	common := uint32(frame.Version)
+	for _, seat := range l.roster {
+		common = min(common, l.formatOf(seat.Holder))
+	}
+	l.commonFormat.Store(common)
+}
+
+// tooNew reports whether m has entries that its receiver could not read.
+func (l *loop) tooNew(m *raftpb.Message) bool {
+	to := raftlog.Identity(m.GetTo())
+	reads := l.formatOf(to)
+	if len(m.GetEntries()) == 0 || reads >= frame.Version || raftlog.FormatOf(m.GetEntries()) <= reads {
+		return false
+	}
+	l.tell(fmt.Sprintf("%s reads only format %d, and the group's data is newer; upgrade it, and it will catch up", nodeName(to.ID()), reads))
+	return true
+}
