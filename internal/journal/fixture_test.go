@@ -30,12 +30,12 @@ db 0 "queue" expires 0: zset ["first -Inf 0 0" "half 0.5 0 0" "leased 2 7 3" "la
 db 0 "ranked" expires 0: list ["slow" "urgent" "ranked {1 2}"]
 db 0 "set" expires 0: set ["b" "c"]
 db 0 "string" expires 0: string ["hello, world"]
-db 0 policy {q* 1 true 100 true 5 dead}
 db 0 kind 0 of "queue": "00112233aabbccdd" at 4102444800000 is "\x00\x00\x00\x00\x00\x00\x10@\x06\x00\x00\x00\x00\x00\x00\x00\x02\x00\x00\x00job"
 db 0 kind 1 of "tasks": "id" at 4102444800000 is "\x00\x00\x00\x00held"
 db 0 kind 2 of "celery": "ma" at 4102444800000 is "\x01\x00\x00\x00\x05\x00\x00\x00tasksrecorded"
 db 0 kind 2 of "celery": "mb" at 4102444800000 is "\x01\x00\x00\x00\x05\x00\x00\x00tasksunrecorded"
 db 0 kind 2 of "celery": "ra" at 4503599627370496 is "\x04\x00\x00\x00hashindex"
+db 0 policy {q* 1 true 100 true 5 dead}
 db 15 "moved" expires 0: string [""]
 db 3 "swapped" expires 0: string ["from 2"]
 `
