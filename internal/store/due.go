@@ -49,8 +49,8 @@ func (c ScoreLimit) admitsHead(db DB, line *keyListeners) bool {
 	return !(ahead > 0) // NaN, from two infinities, admits
 }
 
-// reminder offers a key to its line again when its head falls due. The line's
-// lock guards it. Ringing too soon is harmless: whoever still has to wait sets
+// reminder offers a key to its line again when its head falls due, or its rate
+// has room. The line's lock guards it. Ringing too soon is harmless: whoever still has to wait sets
 // it again.
 type reminder struct {
 	timer *time.Timer
@@ -83,6 +83,10 @@ func (r *reminder) stop() {
 func (s *Store) offerAgain(k *keyListeners) {
 	tx := s.NewTx()
 	tx.LockWhenFree(s.ShardOf(k.key))
+	if keys := tx.DB(k.db).shardsToServe(k); keys != tx.held {
+		tx.Unlock()
+		tx.LockWhenFree(keys)
+	}
 	defer tx.Unlock()
 	k.owner.mu.Lock()
 	defer k.owner.mu.Unlock()

@@ -29,6 +29,11 @@ const (
 	opStringSet   op = 10
 	opStringPatch op = 11
 
+	opQueuePolicySet op = 12
+	opPause          op = 13
+	opResume         op = 14
+	opTake           op = 15
+
 	opHashSet    op = 20
 	opHashDelete op = 21
 
@@ -74,6 +79,11 @@ var layouts = [256]operands{
 
 	opPolicySet:    known | hasN | hasA | hasB, // database, pattern, rules
 	opPolicyDelete: known | hasN | hasA,        // database, pattern
+
+	opQueuePolicySet: known | hasN | hasA | hasB, // database, pattern, rules
+	opPause:          known | hasN | hasA,        // database, queue
+	opResume:         known | hasN | hasA,        // database, queue
+	opTake:           known | hasN | hasA | hasB, // database, queue; time, period and count
 
 	opStringSet:   known | hasA,        // value
 	opStringPatch: known | hasN | hasA, // offset, bytes

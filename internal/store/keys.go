@@ -142,6 +142,7 @@ func (db DB) Flush() {
 			}
 		}
 	}
+	db.forgetTakes()
 	tx.record(effect{op: opFlush, n: int64(db.Number())})
 }
 

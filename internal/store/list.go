@@ -66,7 +66,7 @@ func (l *List) Push(end End, element []byte) {
 	v, before := l.open()
 	v.push(end, element, l.tx.store.second())
 	l.emit(f, int(v.bytes()-before))
-	l.flow(KindList, 1, 0)
+	l.flow(KindList, end.place(), 1, 0)
 }
 
 // Pop takes the element at one end of a list that is not empty.
@@ -90,7 +90,7 @@ func (l *List) Drop(end End, n int) {
 		v.drop(end)
 	}
 	l.emitRemoval(f, int(before-v.bytes()))
-	l.flow(KindList, 0, n)
+	l.flow(KindList, end.place(), 0, n)
 }
 
 // Set replaces the element at index i.
@@ -105,7 +105,7 @@ func (l *List) Insert(i int, element []byte) {
 	v, before := l.open()
 	v.insert(i, element, l.tx.store.second())
 	l.emit(effect{op: opListInsert, n: int64(i), a: element}, int(v.bytes()-before))
-	l.flow(KindList, 1, 0)
+	l.flow(KindList, inside, 1, 0)
 }
 
 // Remove takes out up to limit copies of element, those nearest to the given
@@ -131,6 +131,6 @@ func (l *List) Remove(from End, element []byte, limit int) int {
 	v, before := l.open()
 	v.sift(from, depth, string(element))
 	l.emitRemoval(f, int(before-v.bytes()))
-	l.flow(KindList, 0, removed)
+	l.flow(KindList, inside, 0, removed)
 	return removed
 }

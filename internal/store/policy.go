@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 	"strings"
+	"time"
 
 	"skipq/internal/glob"
 )
@@ -19,8 +20,8 @@ const (
 	OrderRelaxed
 )
 
-// Policy governs the sorted sets of one database whose keys match a pattern.
-// It is a setting and not data: a flush or a swap leaves it where it is.
+// Policy governs the sorted sets of one database whose keys match a pattern, and
+// perhaps its lists. It is a setting and not data: a flush or a swap leaves it where it is.
 type Policy struct {
 	Pattern string
 	Order   PopOrder
@@ -34,7 +35,16 @@ type Policy struct {
 	// DeadLetter, or to the set's key and DeadSuffix if that is empty.
 	MaxDeliveries int
 	DeadLetter    string
+
+	// Lists makes the pattern govern queues of lists too. Only such a policy throttles.
+	Lists bool
+	// Rate is how many jobs may be taken in any Period, and InFlight how many may be out
+	// at once. Each is 0 for no limit.
+	Rate, InFlight int
+	Period         time.Duration
 }
+
+func (p *Policy) throttles() bool { return p.Rate > 0 || p.InFlight > 0 }
 
 // DeadSuffix follows a queue's key in the usual name of its dead letters.
 const DeadSuffix = ":dead"
@@ -61,6 +71,47 @@ func (db DB) Policy(key []byte) *Policy {
 		return matchPolicy(policies, string(key))
 	}
 	return db.cachedPolicy(key)
+}
+
+// PolicyFor is Policy for the named queue, which is a sorted set or made of lists.
+func (db DB) PolicyFor(name []byte, kind Kind) *Policy {
+	if kind != KindList {
+		return db.Policy(name)
+	}
+	policies := db.tx.store.controls[db.Number()].listPolicies
+	if len(policies) == 0 {
+		return &noPolicy
+	}
+	if p := db.Policy(name); p.Lists || p == &noPolicy {
+		return p
+	}
+	return matchPolicy(policies, string(name))
+}
+
+// BoundsLists reports whether any policy gives lists a MaxLen. It needs no key to be held.
+func (s *Store) BoundsLists() bool { return s.listBounds.Load() != nil }
+
+// MayBoundList reports whether a policy of any database may give the named queue of
+// lists a MaxLen. It needs no key to be held, and so helps to choose which to hold.
+func (s *Store) MayBoundList(name string) bool {
+	policies := s.listBounds.Load()
+	return policies != nil && matchPolicy(*policies, name) != &noPolicy
+}
+
+func (s *Store) noteListBounds() {
+	var bounding []*Policy
+	for db := range s.controls {
+		for _, p := range s.controls[db].listPolicies {
+			if i, found := findPolicy(bounding, p.Pattern); p.MaxLen > 0 && !found {
+				bounding = slices.Insert(bounding, i, p)
+			}
+		}
+	}
+	if bounding == nil {
+		s.listBounds.Store(nil)
+	} else {
+		s.listBounds.Store(&bounding)
+	}
 }
 
 func matchPolicy(policies []*Policy, name string) *Policy {
@@ -134,11 +185,15 @@ func (p *Policy) effect(db int) effect {
 	if p.DropLeastUrgent {
 		bits |= policyDrop
 	}
+	how, numbers := opPolicySet, []int64{bits, int64(p.MaxLen), int64(p.MaxDeliveries)}
+	if p.Lists {
+		how, numbers = opQueuePolicySet, append(numbers, int64(p.Rate), p.Period.Milliseconds(), int64(p.InFlight))
+	}
 	var rules []byte
-	for _, n := range [...]int64{bits, int64(p.MaxLen), int64(p.MaxDeliveries)} {
+	for _, n := range numbers {
 		rules = binary.AppendVarint(rules, n)
 	}
-	return effect{op: opPolicySet, n: int64(db), a: []byte(p.Pattern), b: append(rules, p.DeadLetter...)}
+	return effect{op: how, n: int64(db), a: []byte(p.Pattern), b: append(rules, p.DeadLetter...)}
 }
 
 func decodePolicy(f *effect) (Policy, error) {
@@ -152,6 +207,9 @@ func decodePolicy(f *effect) (Policy, error) {
 	}
 	p.MaxLen = int(d.varint())
 	p.MaxDeliveries = int(d.varint())
+	if p.Lists = f.op == opQueuePolicySet; p.Lists {
+		p.Rate, p.Period, p.InFlight = int(d.varint()), time.Duration(d.varint())*time.Millisecond, int(d.varint())
+	}
 	p.DeadLetter = string(d.rest)
 	return p, d.err
 }

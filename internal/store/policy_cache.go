@@ -42,4 +42,5 @@ func (db DB) cachedPolicy(key []byte) *Policy {
 func (db DB) replacePolicies(policies []*Policy) {
 	db.tx.store.policies[db.Number()] = policies
 	clear(db.tx.store.policyCache[:])
+	db.noteControls()
 }

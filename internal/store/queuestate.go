@@ -15,6 +15,12 @@ type QueueState struct {
 	// second. It counts from the restart at most.
 	Oldest  time.Duration
 	Waiters int
+	// Consumed says that, since the restart, someone has popped from the key or asked
+	// for its due members.
+	Consumed bool
+	// Head is the end of a list that consumers take from, if HeadKnown.
+	Head      End
+	HeadKnown bool
 	// In and Out are elements a second, over the last ten seconds.
 	In, Out float64
 }
@@ -25,7 +31,7 @@ func (c ScoreLimit) Unit() time.Duration { return c.unit }
 // QueueState reads key as a queue.
 func (db DB) QueueState(key []byte) QueueState {
 	s := db.find(key)
-	var g QueueState
+	g := QueueState{Head: Front}
 	g.readLine(&s.shard.listeners, db.index, key)
 	g.readRates(&s.shard.rates, db.index, key, db.tx.micros())
 	if leases := db.Schedule(Leases, key); leases.Len() > 0 {
@@ -72,6 +78,7 @@ func (g *QueueState) readRates(ms *rateCounters, db int, key []byte, nowMicros i
 	if !m.dormant {
 		g.Kind = m.kind
 	}
+	g.Consumed, g.Head, g.HeadKnown = m.popped || m.dueUnit != 0, m.head != atBack, m.head != inside
 	if m.dueUnit != 0 {
 		g.Due = Due(m.dueUnit)
 	}
@@ -127,6 +134,21 @@ func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
 		}
 	}
 	return keys, nil
+}
+
+// RestingSets returns the sorted sets that have had consumers and have been quiet for
+// too long to be among the QueueKeys, unless they have members. It needs no key to be held.
+func (db DB) RestingSets() (keys []string) {
+	for sh := range db.tx.store.shardsOf(AllShards) {
+		sh.rates.mu.Lock()
+		for key, m := range sh.rates.byKey[db.index] {
+			if m.dormant && m.kind == KindSortedSet {
+				keys = append(keys, key)
+			}
+		}
+		sh.rates.mu.Unlock()
+	}
+	return keys
 }
 
 // addIdleQueues adds the keys that are known by their traffic or their waiters.

@@ -210,7 +210,7 @@ func (l *List) putRanked(rank Rank, turn int64, element []byte) {
 	before := v.bytes()
 	v.put(rank, turn, element)
 	l.emit(effect{op: opListRank, n: turn, m: int64(rank.Deliveries), score: rank.Value, a: element}, int(v.bytes()-before))
-	l.flow(KindList, 1, 0)
+	l.flow(KindList, atFront, 1, 0)
 }
 
 func (l *List) openRanked() *rankedList {

@@ -12,6 +12,8 @@ const (
 	countersPerShard = 256
 	// missesPerTry keeps a stream of one-off keys from turning the counters over.
 	missesPerTry = 8
+	// quiet is the traffic under which a key has hardly been used.
+	quiet = 16
 	// counterLife is how many seconds a counter outlives its queue's last traffic.
 	counterLife = 300
 )
@@ -36,18 +38,37 @@ type rateCounter struct {
 	// seconds is a ring, by Unix second, that is current up to last.
 	seconds [rateWindow]struct{ in, out uint32 }
 	total   uint64
-	// dormant is set on a counter that is kept only for its dueUnit.
+	// head is the end that consumers take from, going by the last pop or else the last push.
+	head   place
+	popped bool
+	// dormant is set on a counter that is kept only for what it knows of consumers.
 	dormant bool
 }
 
+// place is where elements enter or leave a key.
+type place uint8
+
+const (
+	inside place = iota
+	atFront
+	atBack
+)
+
+func (e End) place() place {
+	if e == Front {
+		return atFront
+	}
+	return atBack
+}
+
 // flow counts elements that entered and left the slot's key.
-func (s *slot) flow(kind Kind, in, out int) {
+func (s *slot) flow(kind Kind, where place, in, out int) {
 	if s.index < Databases && !s.tx.replaying {
-		s.shard.rates.add(s.index, s.key, kind, s.tx.store.second(), in, out)
+		s.shard.rates.add(s.index, s.key, kind, where, s.tx.store.second(), in, out)
 	}
 }
 
-func (ms *rateCounters) add(db int, key []byte, kind Kind, now int64, in, out int) {
+func (ms *rateCounters) add(db int, key []byte, kind Kind, where place, now int64, in, out int) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	m := ms.of(db, key, now)
@@ -61,6 +82,13 @@ func (ms *rateCounters) add(db int, key []byte, kind Kind, now int64, in, out in
 	m.seconds[m.last%rateWindow].in += uint32(in)
 	m.seconds[m.last%rateWindow].out += uint32(out)
 	m.total += uint64(in + out)
+	switch {
+	case where == inside:
+	case out > 0:
+		m.head, m.popped = where, true
+	case !m.popped:
+		m.head = End(where == atBack).place()
+	}
 }
 
 // of returns key's counter. When there is no room for a new one it gives nil, or
@@ -91,7 +119,6 @@ func (ms *rateCounters) of(db int, key []byte, now int64) *rateCounter {
 // takeQuiet looks at one counter, which the map's order picks at random, and takes
 // it from its key if that has hardly been used.
 func (ms *rateCounters) takeQuiet(db int) *rateCounter {
-	const quiet = 16
 	for i := range Databases {
 		byKey := ms.byKey[(db+i)%Databases]
 		for key, m := range byKey {
@@ -113,7 +140,9 @@ func (ms *rateCounters) dropIdle(now int64) {
 		for key, m := range byKey {
 			switch {
 			case now-m.last <= counterLife:
-			case m.dueUnit != 0: // or a schedule would count as ready whenever its workers are down
+			case m.dormant:
+			// Or, whenever its workers are down, a schedule would count as ready and a set as no queue.
+			case m.dueUnit != 0, m.popped && (m.kind == KindSortedSet || m.total >= quiet):
 				m.dormant, m.total = true, 0
 			default:
 				delete(byKey, key)

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -12,7 +13,10 @@ import (
 // MaxStringSize is the longest that a patch may make a string.
 const MaxStringSize = math.MaxInt32
 
-var errMismatch = errors.New("it does not fit the data that it is applied to")
+var (
+	errMismatch   = errors.New("it does not fit the data that it is applied to")
+	errNoDatabase = errors.New("no such database")
+)
 
 // replayer is the Tx that applies records. It logs nothing, and no key
 // expires for it.
@@ -50,7 +54,11 @@ func (s *Store) Apply(record []byte) error {
 		case opSwap:
 			tx.DB(int(f.n)).Swap(tx.DB(int(f.m)))
 			subject.reload()
-		case opPolicySet:
+		case opPause, opResume:
+			tx.DB(int(f.n)).SetPaused(f.a, f.op == opPause)
+		case opTake:
+			tx.replayTake(&f)
+		case opPolicySet, opQueuePolicySet:
 			p, _ := decodePolicy(&f) // keysOf has checked it
 			tx.DB(int(f.n)).SetPolicy(p)
 		case opPolicyDelete:
@@ -95,7 +103,8 @@ func (s *Store) Reset() {
 	defer tx.Unlock()
 	for db := range Databases {
 		tx.DB(db).Flush()
-		s.policies[db] = nil
+		s.controls[db].paused = nil
+		tx.DB(db).replacePolicies(nil)
 	}
 }
 
@@ -118,11 +127,17 @@ func (s *Store) keysOf(record []byte) (Shards, error) {
 				return 0, err
 			}
 			continue
-		case opFlush, opSwap, opPolicySet, opPolicyDelete:
-			if uint64(f.n) >= Databases || uint64(f.m) >= Databases {
-				return 0, errors.New("no such database")
+		case opTake:
+			if _, _, _, err := decodeTake(&f); err != nil || uint64(f.n) >= Databases {
+				return 0, cmp.Or(err, errNoDatabase)
 			}
-			if f.op == opPolicySet {
+			keys |= s.ShardOf(f.a)
+			continue
+		case opFlush, opSwap, opPolicySet, opQueuePolicySet, opPolicyDelete, opPause, opResume:
+			if uint64(f.n) >= Databases || uint64(f.m) >= Databases {
+				return 0, errNoDatabase
+			}
+			if f.op == opPolicySet || f.op == opQueuePolicySet {
 				if _, err := decodePolicy(&f); err != nil {
 					return 0, err
 				}

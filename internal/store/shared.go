@@ -7,7 +7,7 @@ import "skipq/internal/store/zset"
 //
 // Nothing about the key itself changes on this path. Share refuses a key that
 // has expired, that has a waiter or a watch, or that a snapshot has yet to
-// preserve, or whose policy counts or numbers its members. The set refuses to
+// preserve, that is throttled, or whose policy counts or numbers its members. The set refuses to
 // give up its last member. All of those are left to the exclusive path.
 //
 // Each operation is one record. It takes effect, and is appended to the Log,
@@ -23,6 +23,8 @@ type Shared struct {
 	policy  *Policy
 	// in and out count the members that the key's counter has yet to hear of.
 	in, out int
+	// where is atFront if any of them was popped.
+	where place
 }
 
 // Share holds key shared and returns its sorted set, or nil if the caller has
@@ -53,7 +55,7 @@ func (z *Shared) acquire(db int, key []byte) bool {
 	}
 	v, ok := s.value().(sortedValue)
 	if !ok || !v.members.Concurrent() || store.mustPreserve(s.entry) || s.shard.listeners.any(db, key) ||
-		z.policy.FIFO || z.policy.MaxLen > 0 {
+		z.policy.FIFO || z.policy.MaxLen > 0 || z.policy.throttles() || z.tx.DB(db).Paused(key) {
 		s.shard.mu.RUnlock()
 		return false
 	}
@@ -73,8 +75,8 @@ func (tx *Tx) Release() {
 		z.shard.tables[z.index].bytes.Add(tx.grown)
 	}
 	if z.in+z.out > 0 {
-		z.shard.rates.add(z.index, z.key, KindSortedSet, tx.store.second(), z.in, z.out)
-		z.in, z.out = 0, 0
+		z.shard.rates.add(z.index, z.key, KindSortedSet, z.where, tx.store.second(), z.in, z.out)
+		z.in, z.out, z.where = 0, 0, inside
 	}
 	tx.settle()
 	z.shard.mu.RUnlock()
@@ -108,7 +110,7 @@ func (z *Shared) PopMin(relaxed bool) (zset.Entry, zset.PopKind) {
 	}
 	e, how := z.members.SharedPopMin(relaxed, z.tx.popped[:0], (*sharedRecorder)(z))
 	if how.OK {
-		z.tx.popped = e.Member
+		z.tx.popped, z.where = e.Member, atFront
 	}
 	return e, how
 }

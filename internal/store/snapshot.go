@@ -24,6 +24,7 @@ type Snapshot struct {
 	// replaces the shard's pointers and leaves these alone.
 	tables   [shardCount][]*table
 	policies [Databases][]*Policy
+	controls []effect
 }
 
 // frozenKey is a key as it was when the snapshot began.
@@ -46,7 +47,7 @@ func (s *Store) Snapshot(cut func()) (*Snapshot, error) {
 	}
 	s.snapshotting = true
 	s.epoch++
-	snap.policies = s.policies
+	snap.policies, snap.controls = s.policies, snap.tx.controlEffects()
 	for i := range s.shards {
 		for index, t := range s.shards[i].tables {
 			if t != nil {
@@ -74,6 +75,13 @@ func (snap *Snapshot) Each(yield func(record []byte) error) error {
 	for db, policies := range snap.policies {
 		for _, p := range policies {
 			out.add(p.effect(db))
+		}
+	}
+	for _, f := range snap.controls {
+		if out.add(f); len(out.buf) >= snapshotRecordSize {
+			if err := out.flush(); err != nil {
+				return err
+			}
 		}
 	}
 	for shard, tables := range snap.tables {

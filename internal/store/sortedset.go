@@ -84,7 +84,7 @@ func (z *SortedSet) Put(e zset.Entry) bool {
 	grown := 0
 	if !existed {
 		grown = memberBytes(e.Member)
-		z.flow(KindSortedSet, 1, 0)
+		z.flow(KindSortedSet, inside, 1, 0)
 	}
 	z.emit(sortedPut(e), grown)
 	z.armAlarm(e)
@@ -98,20 +98,22 @@ func (z *SortedSet) Remove(member []byte) bool {
 	}
 	_, existed := z.read().Remove(member)
 	if existed {
-		z.removed(member)
+		z.removed(member, inside)
 	}
 	return existed
 }
 
 // Pop takes the first entry, or the last if max is set. Its member is valid
 // until the Tx pops again or the transaction ends.
-func (z *SortedSet) Pop(max bool) (zset.Entry, bool) {
+func (z *SortedSet) Pop(max bool) (zset.Entry, bool) { return z.pop(max, End(!max).place()) }
+
+func (z *SortedSet) pop(max bool, where place) (zset.Entry, bool) {
 	if z.prepare() == nil {
 		return zset.Entry{}, false
 	}
 	e, _ := z.read().Pop(max, z.tx.popped[:0])
 	z.tx.popped = e.Member
-	z.removed(e.Member)
+	z.removed(e.Member, where)
 	return e, true
 }
 
@@ -119,7 +121,7 @@ func (z *SortedSet) Pop(max bool) (zset.Entry, bool) {
 func (z *SortedSet) RemoveRange(start, stop int) {
 	for range stop - start {
 		if start == 0 {
-			z.Pop(false)
+			z.pop(false, inside)
 			continue
 		}
 		for e := range z.Range(start, start+1, false) {
@@ -129,7 +131,7 @@ func (z *SortedSet) RemoveRange(start, stop int) {
 	}
 }
 
-func (z *SortedSet) removed(member []byte) {
+func (z *SortedSet) removed(member []byte, where place) {
 	z.emitRemoval(effect{op: opSortedRemove, a: member}, memberBytes(member))
-	z.flow(KindSortedSet, 0, 1)
+	z.flow(KindSortedSet, where, 0, 1)
 }

@@ -66,6 +66,11 @@ type Store struct {
 	// policies changes with every shard held, and only by replacing a slice.
 	policies    [Databases][]*Policy
 	policyCache policyCache
+	controls    [Databases]controls
+	// listBounds is the policies, of all databases, that give lists a MaxLen.
+	listBounds atomic.Pointer[[]*Policy]
+	listQueues ListQueues
+	takes      takeLog
 
 	alarms [scheduleKinds]Alarm
 	expiry expirySchedule
@@ -138,6 +143,9 @@ func (s *Store) tick() time.Duration {
 	now := s.clock()
 	s.tuning.Now.Store(now.Unix())
 	s.shards[now.Unix()%shardCount].rates.dropIdle(now.Unix())
+	if now.Unix()%shardCount == 0 {
+		s.dropOldTakes(now.UnixMilli())
+	}
 	return time.Second - time.Duration(now.Nanosecond())
 }
 

@@ -73,6 +73,7 @@ func (db DB) Block(consumer Consumer, wait Wait) *Waiter {
 	}
 	for i := range w.links {
 		w.limit.admitsHead(db, w.links[i].line) // for its reminder
+		db.remindIfThrottled(w.links[i].line)
 	}
 	s.waiting.Add(1)
 	if wait.Timeout > 0 {
@@ -185,7 +186,7 @@ func (tx *Tx) serveLine(line *keyListeners) {
 	// refused is a limit that the head is known to be above, so that a line of
 	// like waiters costs one look at the set.
 	var refused ScoreLimit
-	for kind := db.Kind(line.key); link != nil && kind != KindNone; {
+	for kind := db.Kind(line.key); kind != KindNone && !db.holdsBack(line, kind) && link != nil; {
 		switch w := link.waiter; {
 		case w.kind != kind, refused.limited && w.limit == refused:
 		case !w.limit.admitsHead(db, line):

@@ -1,0 +1,177 @@
+package store
+
+import (
+	"encoding/binary"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// batchesPerPeriod bounds a window's size. Takes that are closer than this share
+	// of the period count as one batch, at the time of the last. So a rate is never
+	// passed, and is missed by that share at most.
+	batchesPerPeriod = 100
+	// windowBytes and batchBytes approximate what they cost.
+	windowBytes, batchBytes = 96, 24
+)
+
+// takeLog remembers the recent takes from each queue that has a rate, so that no
+// stretch of one period has more than its policy allows. The takes are effects, and
+// the rate therefore holds across a restart or a change of leader.
+//
+// mu is a leaf. It is needed because the lists of one queue are in several shards.
+type takeLog struct {
+	mu     sync.Mutex
+	byName map[takeKey]*window
+}
+
+type takeKey struct {
+	db   int
+	name string
+}
+
+// window is a queue's takes, oldest first. Times are in Unix milliseconds.
+type window struct {
+	// period is that of the latest take.
+	period  int64
+	batches []batch
+	total   int
+}
+
+type batch struct {
+	first, last int64
+	count       int
+}
+
+func (w *window) bytes(key takeKey) int64 {
+	return int64(windowBytes + len(key.name) + batchBytes*len(w.batches))
+}
+
+// room returns how many jobs p allows now and, if none, the milliseconds until it allows one.
+func (w *window) room(p *Policy, now int64) (room int, wait int64) {
+	if w == nil {
+		return p.Rate, 0
+	}
+	room = p.Rate - w.total
+	for _, b := range w.batches {
+		left := b.last + p.Period.Milliseconds() + 1 - now // the take may have been late in its millisecond
+		if left > 0 && room > 0 {
+			break
+		}
+		if room += b.count; left > 0 && room > 0 {
+			return 0, left
+		}
+	}
+	return room, 0
+}
+
+// add notes a take, and returns by how many bytes the log grew. The caller holds mu.
+func (l *takeLog) add(key takeKey, at, period int64, count int) (grown int64) {
+	w := l.byName[key]
+	if w != nil {
+		grown = -w.bytes(key)
+	} else if w = new(window); l.byName == nil {
+		l.byName = map[takeKey]*window{key: w}
+	} else {
+		l.byName[key] = w
+	}
+	for len(w.batches) > 0 && w.batches[0].last+period < at {
+		w.total -= w.batches[0].count
+		w.batches = w.batches[1:]
+	}
+	if n := len(w.batches); n == 0 || at-w.batches[n-1].first > period/batchesPerPeriod {
+		w.batches = append(w.batches, batch{first: at})
+	}
+	newest := &w.batches[len(w.batches)-1]
+	newest.last, newest.count = max(newest.last, at), newest.count+count
+	w.period, w.total = period, w.total+count
+	return grown + w.bytes(key)
+}
+
+// drop forgets the windows that unwanted picks, and returns the bytes that they took.
+func (l *takeLog) drop(unwanted func(takeKey, *window) bool) (freed int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	maps.DeleteFunc(l.byName, func(key takeKey, w *window) bool {
+		if !unwanted(key, w) {
+			return false
+		}
+		freed += w.bytes(key)
+		return true
+	})
+	return freed
+}
+
+func (s *Store) dropOldTakes(now int64) {
+	s.used.Add(-s.takes.drop(func(_ takeKey, w *window) bool { return w.batches[len(w.batches)-1].last+w.period < now }))
+}
+
+func (db DB) forgetTakes() {
+	db.tx.grown -= db.tx.store.takes.drop(func(key takeKey, _ *window) bool { return key.db == db.Number() })
+}
+
+// rateWait is how long it is until g's rate allows a take.
+func (db DB) rateWait(g *gate) time.Duration {
+	if g.policy.Rate == 0 {
+		return 0
+	}
+	l := &db.tx.store.takes
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_, wait := l.byName[takeKey{db.index, string(g.name)}].room(g.policy, db.tx.Now())
+	return time.Duration(wait) * time.Millisecond
+}
+
+// takeAtRate counts as many of want takes as g's rate allows, and returns how many.
+func (db DB) takeAtRate(g *gate, want int) int {
+	l, key := &db.tx.store.takes, takeKey{db.index, string(g.name)}
+	now, period := db.tx.Now(), g.policy.Period.Milliseconds()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	room, _ := l.byName[key].room(g.policy, now)
+	if want = min(want, room); want > 0 {
+		db.tx.grown += l.add(key, now, period, want)
+		db.tx.record(takeEffect(key, now, period, want))
+	}
+	return want
+}
+
+func takeEffect(key takeKey, at, period int64, count int) effect {
+	var numbers []byte
+	for _, n := range [...]int64{at, period, int64(count)} {
+		numbers = binary.AppendVarint(numbers, n)
+	}
+	return effect{op: opTake, n: int64(key.db), a: []byte(key.name), b: numbers}
+}
+
+func decodeTake(f *effect) (at, period int64, count int, err error) {
+	d := decoder{rest: f.b}
+	at, period, count = d.varint(), d.varint(), int(d.varint())
+	if d.err == nil && min(at, period, int64(count)) <= 0 {
+		d.fail(errors.New("a take has a number that is not positive"))
+	}
+	return at, period, count, d.err
+}
+
+func (tx *Tx) replayTake(f *effect) {
+	at, period, count, _ := decodeTake(f) // keysOf has checked it
+	l := &tx.store.takes
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	tx.grown += l.add(takeKey{int(f.n), string(f.a)}, at, period, count)
+}
+
+func (l *takeLog) appendEffects(effects []effect) []effect {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for key, w := range l.byName {
+		effects = slices.Grow(effects, len(w.batches))
+		for _, b := range w.batches {
+			effects = append(effects, takeEffect(key, b.last, w.period, b.count))
+		}
+	}
+	return effects
+}
