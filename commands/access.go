@@ -4,33 +4,35 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"crypto/subtle"
+
+	"skipq/commands/internal/call"
 )
 
 const (
-	errNoAuth      replyError = "NOAUTH Authentication required."
-	errWrongPass   replyError = "WRONGPASS invalid username-password pair or user is disabled."
-	errNoPassword  replyError = "ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?"
-	errHelloNoAuth replyError = "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time"
+	errNoAuth      call.Error = "NOAUTH Authentication required."
+	errWrongPass   call.Error = "WRONGPASS invalid username-password pair or user is disabled."
+	errNoPassword  call.Error = "ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?"
+	errHelloNoAuth call.Error = "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time"
 )
 
 // onlyUser is the one user that there is.
 const onlyUser = "default"
 
 // AUTH [username] password
-func auth(c *call) error {
+func auth(c *call.Call) error {
 	user := onlyUser
 	switch {
-	case len(c.args) > 3:
-		return errSyntax
-	case len(c.args) == 3:
-		user = string(c.args[1])
-	case c.engine.settings.Get().RequirePass == "":
+	case len(c.Args) > 3:
+		return call.ErrSyntax
+	case len(c.Args) == 3:
+		user = string(c.Args[1])
+	case engineOf(c).settings.Get().RequirePass == "":
 		return errNoPassword
 	}
-	if err := c.session.authenticate(user, c.args[len(c.args)-1]); err != nil {
+	if err := sessionOf(c).authenticate(user, c.Args[len(c.Args)-1]); err != nil {
 		return err
 	}
-	return c.ok()
+	return c.OK()
 }
 
 // authenticate lets the session in if the credentials are right. Wrong ones
@@ -41,7 +43,7 @@ func (s *session) authenticate(user string, password []byte) error {
 	given, wanted := sha256.Sum256(password), sha256.Sum256([]byte(want))
 	matches := subtle.ConstantTimeCompare(given[:], wanted[:]) == 1
 	if user != onlyUser || want != "" && !matches {
-		s.engine.door.wrongPasswords.Add(1)
+		s.engine.stats.WrongPasswords.Add(1)
 		return errWrongPass
 	}
 	s.setAuthenticated(true)
@@ -54,7 +56,7 @@ func (s *session) logOut() { s.setAuthenticated(s.engine.settings.Get().RequireP
 // needsAuth reports whether the session has yet to give a password. As in
 // Redis, one that connected while there was none stays in when one is set.
 func (s *session) needsAuth() bool {
-	return !s.standing.authenticated && s.engine.settings.Get().RequirePass != ""
+	return !s.access.authenticated && s.engine.settings.Get().RequirePass != ""
 }
 
 // dropIfHTTP closes the connection, unanswered, if word, which is no command,
@@ -63,10 +65,10 @@ func (s *session) needsAuth() bool {
 // the Host header both come before the body.
 func (s *session) dropIfHTTP(word []byte) bool {
 	const host = "host:"
-	if !bytes.EqualFold(word, []byte("post")) && !bytes.EqualFold(clip(word, len(host)), []byte(host)) {
+	if !bytes.EqualFold(word, []byte("post")) && !bytes.EqualFold(call.Clip(word, len(host)), []byte(host)) {
 		return false
 	}
-	s.engine.door.log.Warn().Stringer("client", s.conn.RemoteAddr()).
+	s.engine.admission.log.Warn().Stringer("client", s.conn.RemoteAddr()).
 		Msg("dropped an HTTP request to the Redis port: a health check with the wrong port, or an attack through a browser")
 	s.conn.Close()
 	return true

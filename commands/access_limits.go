@@ -13,17 +13,17 @@ const (
 	longestInline = 64 << 10
 )
 
-// strangerLimits leave room to authenticate, and for little else.
-var strangerLimits = resp.Limits{
+// unauthenticatedLimits leave room to authenticate, and for little else.
+var unauthenticatedLimits = resp.Limits{
 	BulkLength: 16 << 10, Arguments: 10, InlineLength: 16 << 10, QueryBuffer: 256 << 10,
 	OutputHard: 1 << 20, OutputSoft: 64 << 10, OutputSoftTime: time.Second,
 	Unauthenticated: true,
 }
 
-// standing is what, beside the settings, decides a session's limits. The
+// access is what, beside the settings, decides a session's limits. The
 // session writes it under mu, and reads it freely. CONFIG SET reads it from
 // another goroutine, and mu makes the latest limits the last to be applied.
-type standing struct {
+type access struct {
 	mu            sync.Mutex
 	authenticated bool
 	// listening is set for a subscriber or a monitor.
@@ -31,9 +31,9 @@ type standing struct {
 }
 
 func (s *session) setAuthenticated(authenticated bool) {
-	s.standing.mu.Lock()
-	s.standing.authenticated = authenticated
-	s.standing.mu.Unlock()
+	s.access.mu.Lock()
+	s.access.authenticated = authenticated
+	s.access.mu.Unlock()
 	s.applyLimits()
 }
 
@@ -41,28 +41,28 @@ func (s *session) setAuthenticated(authenticated bool) {
 func (s *session) noteListening() {
 	// A Celery 5.7.0 worker exits if it loses its subscription while its BRPOP seems to stand.
 	s.conn.CloseLast(s.subscribed)
-	if listening := s.subscribed || s.monitoring; listening != s.standing.listening {
-		s.standing.mu.Lock()
-		s.standing.listening = listening
-		s.standing.mu.Unlock()
+	if listening := s.subscribed || s.monitoring; listening != s.access.listening {
+		s.access.mu.Lock()
+		s.access.listening = listening
+		s.access.mu.Unlock()
 		s.applyLimits()
 	}
 }
 
 // applyLimits is safe on any goroutine.
 func (s *session) applyLimits() {
-	s.standing.mu.Lock()
-	defer s.standing.mu.Unlock()
-	s.conn.SetLimits(s.standing.limits(s.engine.settings.Get()))
+	s.access.mu.Lock()
+	defer s.access.mu.Unlock()
+	s.conn.SetLimits(s.access.limits(s.engine.settings.Get()))
 }
 
-func (st *standing) limits(settings *config.Settings) resp.Limits {
+func (a *access) limits(settings *config.Settings) resp.Limits {
 	output, idle := settings.OutputLimits.Normal, settings.Timeout
-	if st.listening {
+	if a.listening {
 		output, idle = settings.OutputLimits.PubSub, 0
 	}
-	if !st.authenticated && settings.RequirePass != "" {
-		limits := strangerLimits
+	if !a.authenticated && settings.RequirePass != "" {
+		limits := unauthenticatedLimits
 		limits.Idle = idle
 		return limits
 	}

@@ -1,85 +1,83 @@
 package commands
 
 import (
-	"math"
-
-	"skipq/internal/store"
+	"skipq/commands/internal/call"
 	"skipq/resp"
 )
 
 // handshake is the flags of the commands that a client may send at any time.
-const handshake = noScript | loadingOK | stale | fast | noAuth | busyOK
+const handshake = call.NoScript | call.LoadingOK | call.Stale | call.Fast | call.NoAuth | call.BusyOK
 
-func connectionCommands() []command {
-	return []command{
-		{name: "ping", arity: -1, flags: fast | subscribedOK, run: ping,
-			syntax: "[message]", summary: "Answers PONG, or with the message."},
-		{name: "echo", arity: 2, flags: fast | loadingOK | stale, run: echo,
-			syntax: "message", summary: "Answers with the message."},
-		{name: "auth", arity: -2, flags: handshake, run: auth,
-			syntax: "[username] password", summary: "Gives the password. The only user is `default`."},
-		{name: "hello", arity: -1, flags: handshake, run: hello,
-			syntax:  "[protover [AUTH username password] [SETNAME clientname]]",
-			summary: "Chooses RESP2 or RESP3, and describes the server."},
-		{name: "select", arity: 2, flags: fast | loadingOK | stale, run: selectDB,
-			syntax: "index", summary: "Switches to one of the 16 databases."},
-		{name: "reset", arity: 1, flags: handshake | unqueued | subscribedOK, run: reset,
-			summary: "Returns the connection to the state of a new one."},
-		{name: "quit", arity: -1, flags: handshake | unqueued | subscribedOK, run: quit,
-			summary: "Closes the connection."},
+func connectionCommands() []call.Command {
+	return []call.Command{
+		{Name: "ping", Arity: -1, Flags: call.Fast | call.SubscribedOK, Run: ping,
+			Syntax: "[message]", Summary: "Answers PONG, or with the message."},
+		{Name: "echo", Arity: 2, Flags: call.Fast | call.LoadingOK | call.Stale, Run: echo,
+			Syntax: "message", Summary: "Answers with the message."},
+		{Name: "auth", Arity: -2, Flags: handshake, Run: auth,
+			Syntax: "[username] password", Summary: "Gives the password. The only user is `default`."},
+		{Name: "hello", Arity: -1, Flags: handshake, Run: hello,
+			Syntax:  "[protover [AUTH username password] [SETNAME clientname]]",
+			Summary: "Chooses RESP2 or RESP3, and describes the server."},
+		{Name: "select", Arity: 2, Flags: call.Fast | call.LoadingOK | call.Stale, Run: selectDB,
+			Syntax: "index", Summary: "Switches to one of the 16 databases."},
+		{Name: "reset", Arity: 1, Flags: handshake | call.Unqueued | call.SubscribedOK, Run: reset,
+			Summary: "Returns the connection to the state of a new one."},
+		{Name: "quit", Arity: -1, Flags: handshake | call.Unqueued | call.SubscribedOK, Run: quit,
+			Summary: "Closes the connection."},
 	}
 }
 
 // PING [message]
-func ping(c *call) error {
-	if len(c.args) > 2 {
-		return errArity(c.cmd)
+func ping(c *call.Call) error {
+	if len(c.Args) > 2 {
+		return call.ErrArity(c.Cmd)
 	}
 	var message []byte
-	if len(c.args) == 2 {
-		message = c.args[1]
+	if len(c.Args) == 2 {
+		message = c.Args[1]
 	}
 	switch {
-	case c.session.subscribed && c.reply.Protocol() == 2:
-		c.reply.Array(2)
-		c.reply.BulkString("pong")
-	case len(c.args) == 1:
-		c.reply.Status("PONG")
+	case sessionOf(c).subscribed && c.Reply.Protocol() == 2:
+		c.Reply.Array(2)
+		c.Reply.BulkString("pong")
+	case len(c.Args) == 1:
+		c.Reply.Status("PONG")
 		return nil
 	}
-	return c.bulk(message)
+	return c.Bulk(message)
 }
 
 // ECHO message
-func echo(c *call) error { return c.bulk(c.args[1]) }
+func echo(c *call.Call) error { return c.Bulk(c.Args[1]) }
 
 // HELLO [protover [AUTH username password] [SETNAME clientname]]
-func hello(c *call) error {
-	s, protocol := c.session, c.reply.Protocol()
-	if len(c.args) > 1 {
-		version, ok := resp.ParseInt(c.args[1])
+func hello(c *call.Call) error {
+	s, protocol := sessionOf(c), c.Reply.Protocol()
+	if len(c.Args) > 1 {
+		version, ok := resp.ParseInt(c.Args[1])
 		if !ok {
-			return replyError("ERR Protocol version is not an integer or out of range")
+			return call.Error("ERR Protocol version is not an integer or out of range")
 		}
 		if version != 2 && version != 3 {
-			return replyError("NOPROTO unsupported protocol version")
+			return call.Error("NOPROTO unsupported protocol version")
 		}
 		protocol = int(version)
 	}
 	name, credentials := s.name, [][]byte(nil)
-	for i := 2; i < len(c.args); i++ {
-		switch left := len(c.args) - 1 - i; {
-		case c.is(i, "auth") && left >= 2:
-			credentials = c.args[i+1:]
+	for i := 2; i < len(c.Args); i++ {
+		switch left := len(c.Args) - 1 - i; {
+		case c.Is(i, "auth") && left >= 2:
+			credentials = c.Args[i+1:]
 			i += 2
-		case c.is(i, "setname") && left >= 1:
+		case c.Is(i, "setname") && left >= 1:
 			i++
-			if !printable(c.args[i]) {
+			if !printable(c.Args[i]) {
 				return errBadClientName
 			}
-			name = string(c.args[i])
+			name = string(c.Args[i])
 		default:
-			return errorf("ERR Syntax error in HELLO option '%s'", clip(c.args[i], len(c.args[i])))
+			return call.Errorf("ERR Syntax error in HELLO option '%s'", call.Clip(c.Args[i], len(c.Args[i])))
 		}
 	}
 	if credentials != nil {
@@ -93,20 +91,20 @@ func hello(c *call) error {
 	s.name = name
 	s.setProtocol(protocol)
 
-	c.reply.Map(7)
-	c.textField("server", "redis")
-	c.textField("version", redisVersion)
-	c.reply.BulkString("proto")
-	c.reply.Int(int64(protocol))
-	c.reply.BulkString("id")
-	c.reply.Int(s.id)
-	c.textField("mode", "standalone")
-	c.textField("role", c.engine.roleName())
-	c.reply.BulkString("modules")
-	return c.emptyArray()
+	c.Reply.Map(7)
+	c.TextField("server", "redis")
+	c.TextField("version", call.RedisVersion)
+	c.Reply.BulkString("proto")
+	c.Reply.Int(int64(protocol))
+	c.Reply.BulkString("id")
+	c.Reply.Int(s.id)
+	c.TextField("mode", "standalone")
+	c.TextField("role", engineOf(c).roleName())
+	c.Reply.BulkString("modules")
+	return c.EmptyArray()
 }
 
-const errBadClientName replyError = "ERR Client names cannot contain spaces, newlines or special characters."
+const errBadClientName call.Error = "ERR Client names cannot contain spaces, newlines or special characters."
 
 // printable reports whether text can stand as a value in CLIENT LIST.
 func printable(text []byte) bool {
@@ -118,41 +116,25 @@ func printable(text []byte) bool {
 	return true
 }
 
-const errNoSuchDB replyError = "ERR DB index is out of range"
-
-// dbArg parses argument i as the number of a database.
-func (c *call) dbArg(i int) (int, error) {
-	n, err := c.intArg(i)
-	switch {
-	case err != nil:
-		return 0, err
-	case n < math.MinInt32 || n > math.MaxInt32:
-		return 0, errorf("ERR value is out of range, value must between %d and %d", math.MinInt32, math.MaxInt32)
-	case n < 0 || n >= store.Databases:
-		return 0, errNoSuchDB
-	}
-	return n, nil
-}
-
 // SELECT index
-func selectDB(c *call) error {
-	n, err := c.dbArg(1)
+func selectDB(c *call.Call) error {
+	n, err := c.DBArg(1)
 	if err != nil {
 		return err
 	}
-	c.session.db = n
-	return c.ok()
+	sessionOf(c).db = n
+	return c.OK()
 }
 
 // RESET
-func reset(c *call) error {
-	c.session.reset()
-	c.reply.Status("RESET")
+func reset(c *call.Call) error {
+	sessionOf(c).reset()
+	c.Reply.Status("RESET")
 	return nil
 }
 
 // QUIT
-func quit(c *call) error {
-	c.session.quitting = true
-	return c.ok()
+func quit(c *call.Call) error {
+	sessionOf(c).quitting = true
+	return c.OK()
 }

@@ -2,10 +2,10 @@ package commands
 
 import (
 	"strings"
-	"sync"
+	"time"
 
-	"github.com/rs/zerolog"
-
+	"skipq/commands/internal/call"
+	"skipq/commands/internal/stats"
 	"skipq/resp"
 )
 
@@ -36,22 +36,22 @@ func (s *session) dispatch(args [][]byte) resp.Action {
 		s.refuse(cmd, args, err)
 		return resp.Continue
 	}
-	if s.multi.open && !cmd.has(unqueued) {
+	if s.multi.open && !cmd.Has(call.Unqueued) {
 		s.enqueue(cmd, args)
 		return resp.Continue
 	}
-	if s.flagsOf(cmd)&slow != 0 && !s.conn.Detached() {
+	if s.flagsOf(cmd)&call.Slow != 0 && !s.conn.Detached() {
 		s.tx.Release()
 		return resp.Detach
 	}
 
 	c := &s.call
-	c.cmd, c.args, c.db, c.reply = cmd, args, s.tx.DB(s.db), s.conn.Out()
-	s.tally.begin()
+	c.Cmd, c.Args, c.DB, c.Reply = cmd, args, s.tx.DB(s.db), s.conn.Out()
+	s.tally.Begin()
 	err = s.execute(c)
-	s.finished(c, s.tally.lap(), err)
+	s.finished(c, s.tally.Lap(), err)
 	switch {
-	case err == errBlocked:
+	case err == call.ErrBlocked:
 		return resp.Park
 	case s.quitting:
 		return resp.Close
@@ -60,124 +60,137 @@ func (s *session) dispatch(args [][]byte) resp.Action {
 }
 
 // resolve spares the lookup when a client repeats a command, as pipelines do.
-func (s *session) resolve(args [][]byte) (*command, error) {
-	if cmd := s.call.cmd; cmd != nil && cmd.byWord == nil && cmd.parent == nil && isWord(args[0], cmd.name) && cmd.accepts(len(args)) {
+func (s *session) resolve(args [][]byte) (*call.Command, error) {
+	if cmd := s.call.Cmd; cmd != nil && cmd.Subcommands == nil && cmd.Parent == nil && call.IsWord(args[0], cmd.Name) && cmd.Accepts(len(args)) {
 		return cmd, nil
 	}
-	return resolve(args)
+	return s.engine.table.Resolve(args)
 }
 
 // flagsOf returns cmd's flags. For EXEC they include those of what it will run.
-func (s *session) flagsOf(cmd *command) flag {
-	if s.multi.open && cmd.name == "exec" {
-		return cmd.flags&^loadingOK | s.multi.flags&(write|readOnly|denyOOM|slow)
+func (s *session) flagsOf(cmd *call.Command) call.Flag {
+	if s.multi.open && cmd.Name == "exec" {
+		return cmd.Flags&^call.LoadingOK | s.multi.flags&(call.Write|call.ReadOnly|call.DenyOOM|call.Slow)
 	}
-	return cmd.flags
+	return cmd.Flags
 }
 
 // execUsesData reports whether cmd is an EXEC that would hold keys. Its flags do
 // not tell: a script has neither write nor readOnly.
-func (s *session) execUsesData(cmd *command) bool {
-	return s.multi.open && cmd.name == "exec" && s.multi.keys|s.watch.Shards() != 0
+func (s *session) execUsesData(cmd *call.Command) bool {
+	return s.multi.open && cmd.Name == "exec" && s.multi.keys|s.watch.Shards() != 0
 }
 
 // admit says why cmd cannot run now, checking in the order that Redis does.
-func (s *session) admit(cmd *command) error {
+func (s *session) admit(cmd *call.Command) error {
 	e, flags := s.engine, s.flagsOf(cmd)
-	if flags&noAuth == 0 && s.needsAuth() {
+	if flags&call.NoAuth == 0 && s.needsAuth() {
 		return errNoAuth
 	}
-	if s.multi.open && flags&noMulti != 0 {
-		return replyError("ERR Command not allowed inside a transaction")
+	if s.multi.open && flags&call.NoMulti != 0 {
+		return call.Error("ERR Command not allowed inside a transaction")
 	}
-	if err := e.store.LogErr(); err != nil && (cmd.usesData() || flags&(write|readOnly) != 0 || s.execUsesData(cmd)) {
+	if err := e.store.LogErr(); err != nil && (cmd.UsesData() || flags&(call.Write|call.ReadOnly) != 0 || s.execUsesData(cmd)) {
 		// Reads too: memory may hold changes that will never be durable.
-		return errorf("MISCONF Errors writing to the AOF file: %v", err)
+		return call.Errorf("MISCONF Errors writing to the AOF file: %v", err)
 	}
-	if s.subscribed && flags&subscribedOK == 0 && s.conn.Out().Protocol() == 2 {
-		return errorf("ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", cmd.name)
+	if s.subscribed && flags&call.SubscribedOK == 0 && s.conn.Out().Protocol() == 2 {
+		return call.Errorf("ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", cmd.Name)
 	}
-	if e.loading.Load() && flags&loadingOK == 0 {
-		return errLoading
+	if e.loading.Load() && flags&call.LoadingOK == 0 {
+		return call.ErrLoading
 	}
-	if e.store.Busy() && flags&busyOK == 0 {
-		return errBusy
+	if e.store.Busy() && flags&call.BusyOK == 0 {
+		return call.ErrBusy
 	}
-	if s.monitoring && flags&(write|readOnly) != 0 {
-		return replyError("ERR Replica can't interact with the keyspace")
+	if s.monitoring && flags&(call.Write|call.ReadOnly) != 0 {
+		return call.Error("ERR Replica can't interact with the keyspace")
 	}
 	return nil
 }
 
 // refuse answers a command that was not run. That dooms an open transaction.
 // cmd is nil if the command is unknown.
-func (s *session) refuse(cmd *command, args [][]byte, err error) {
-	text := errorText(err)
+func (s *session) refuse(cmd *call.Command, args [][]byte, err error) {
+	text := call.ErrorText(err)
 	switch {
 	case cmd == nil && s.needsAuth(): // not logged: it may be a password without its AUTH
 	case cmd == nil:
-		s.engine.unknown.report(&s.engine.log, args)
-	case cmd.name == "exec":
+		s.engine.logUnknown(args)
+	case cmd.Name == "exec":
 		s.endTransaction()
 		text = "EXECABORT Transaction discarded because of: " + strings.TrimPrefix(text, "ERR ")
 	}
 	s.multi.doomed = s.multi.open
-	s.engine.stats.rejected(cmd, text)
+	s.engine.stats.CountRejected(cmd, text)
 	if s.engine.tracer != nil && cmd != nil {
-		s.trace(cmd, fromClient, 0, replyError(text))
+		s.trace(cmd, call.FromClient, 0, call.Error(text))
 	}
 	s.conn.Out().Error(text)
 }
 
 // execute runs a call from the client, holding its keys meanwhile.
-func (s *session) execute(c *call) error {
-	if !c.cmd.usesData() {
+func (s *session) execute(c *call.Call) error {
+	if !c.Cmd.UsesData() {
 		s.tx.Release()
-		return c.invoke()
+		return s.engine.invoke(c)
 	}
 	s.usedData = true
-	if c.cmd.parallel != nil && c.cmd.parallel(c) {
+	if c.Cmd.Parallel != nil && c.Cmd.Parallel(c) {
 		return nil
 	}
-	if err := s.tx.Lock(s.engine.keysFor(c.cmd, c.args)); err != nil {
-		c.reply.Error(errorText(err))
+	if err := s.tx.Lock(c.Cmd.Shards(s.engine.store, c.Args)); err != nil {
+		c.Reply.Error(call.ErrorText(err))
 		return err
 	}
-	err := c.invoke()
+	err := s.engine.invoke(c)
 	s.tx.Unlock()
 	return err
 }
 
 // runNested runs a command of a transaction or a script, whose keys are held.
-func (s *session) runNested(c *call) error {
-	c.db = s.tx.DB(s.db)
-	start := monotonic()
-	err := c.invoke()
-	s.finished(c, monotonic()-start, err)
+func (s *session) runNested(c *call.Call) error {
+	c.DB = s.tx.DB(s.db)
+	start := stats.Now()
+	err := s.engine.invoke(c)
+	s.finished(c, stats.Now()-start, err)
 	return err
 }
 
-// unknownCommands logs each unsupported command once, so that an operator can
-// see what a client is missing and a client cannot flood the log.
-type unknownCommands struct {
-	mu     sync.Mutex
-	logged map[string]bool
+// invoke runs the handler, and replaces its reply with its error if it has one.
+func (e *Engine) invoke(c *call.Call) error {
+	if c.Cmd.Has(call.SkipMonitor) {
+		e.monitors.report(c) // a script comes before the commands that it runs
+	}
+	if before := c.Cmd.Hook.Before; before != nil {
+		before(c.ForHook())
+	}
+	start := c.Reply.Len()
+	err := c.Cmd.Run(c)
+	if after := c.Cmd.Hook.After; err == nil && after != nil {
+		after(c.ForHook())
+	} else if err != nil && err != call.ErrBlocked {
+		c.Reply.Truncate(start)
+		c.Reply.Error(call.ErrorText(err))
+	}
+	return err
 }
 
-func (u *unknownCommands) report(log *zerolog.Logger, args [][]byte) {
-	const mostNames, longestName = 256, 32
-	name := strings.ToUpper(string(clip(args[0], longestName)))
-	if lookup(table.byName, args[0]) != nil {
-		name += " " + strings.ToUpper(string(clip(args[1], longestName)))
+// finished accounts for a call that has run, wherever it came from.
+func (s *session) finished(c *call.Call, took time.Duration, err error) {
+	e := s.engine
+	s.tally.Add(e.stats, c.Cmd, took)
+	if settings := e.settings.Get(); took >= settings.SlowlogSlowerThan && settings.SlowlogSlowerThan >= 0 && !c.Cmd.Has(call.SkipSlowlog) {
+		address, _ := s.addresses()
+		e.stats.Slowlog.Add(withoutSecrets(c), took, address, s.name, settings.SlowlogMaxLen)
 	}
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.logged[name] || len(u.logged) >= mostNames {
-		return
+	if e.tracer != nil {
+		s.trace(c.Cmd, c.Origin, took, err)
 	}
-	if u.logged == nil {
-		u.logged = make(map[string]bool)
+	if !c.Cmd.Has(call.SkipMonitor) {
+		e.monitors.report(c)
 	}
-	u.logged[name] = true
-	log.Info().Str("command", name).Msg("a client sent a command that skipq does not support")
+	if err != nil && err != call.ErrBlocked {
+		e.stats.CountFailed(c.Cmd, call.ErrorText(err))
+	}
 }

@@ -1,40 +1,50 @@
-// Package commands gives each Redis command its meaning.
+// Package commands is the engine that runs Redis's commands: dispatch, sessions,
+// transactions, blocking, subscriptions and the host of scripts.
 //
-// One table (table.go) declares every command, with a file for each family.
-// Dispatch, transactions, scripts, COMMAND and the command reference all read
-// it. A handler parses its arguments, calls the store and writes a reply. It
-// finds its keys already held, and never touches a socket.
+// Each family of commands is a package under internal, which exports its rows of
+// one table (families.go). Dispatch, transactions, scripts, COMMAND and the command
+// reference all read that table. A handler parses its arguments, calls the store
+// and writes a reply. It finds its keys already held, and never touches a socket.
+//
+// The package is exported for skipq's own server. An [Engine] is made of parts
+// that other programs cannot import, so they run the skipq binary instead.
 package commands
 
 import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/rs/zerolog"
 
+	"skipq/commands/internal/admin"
+	"skipq/commands/internal/call"
+	"skipq/commands/internal/stats"
 	"skipq/internal/backlog"
 	"skipq/internal/config"
-	"skipq/internal/dialect"
+	"skipq/internal/gctune"
+	"skipq/internal/hook"
 	"skipq/internal/lease"
 	"skipq/internal/observe/reading"
 	"skipq/internal/pubsub"
-	"skipq/internal/replica"
+	"skipq/internal/reserve"
 	"skipq/internal/script"
 	"skipq/internal/store"
 	"skipq/resp"
 )
 
-// redisVersion is the release whose answers skipq gives. Clients parse it as
-// three integers.
-const redisVersion = "7.2.6"
-
-// Options are the parts that an Engine works with.
+// Options are the parts that an Engine works with. Only skipq's own server can
+// make them.
 type Options struct {
 	Store    *store.Store
 	Settings *config.Live
 	Log      zerolog.Logger
-	// Dialect, Grouping and Tracer may be nil.
-	Dialect  dialect.Dialect
+	// Dialect is what a job library hooks in. It, Grouping and Tracer may be nil.
+	Dialect  *hook.Set
 	Grouping backlog.Grouping
 	Tracer   reading.Tracer
 	// Version is skipq's own version.
@@ -46,37 +56,27 @@ type Options struct {
 	Shutdown func(mode ShutdownMode, force bool) error
 }
 
-// Engine is the state that all connections share.
+// Engine is the state that all connections share. [New] makes one.
 type Engine struct {
 	store    *store.Store
 	settings *config.Live
 	log      zerolog.Logger
-	version  string
+	env      call.Env
+	table    *call.Table
+	admin    *admin.Server
+	stats    *stats.Stats
+	reserve  *reserve.Reserve
+	hooks    hook.Set
 	hub      pubsub.Hub
-	stats    stats
-	dialect  *dialectSeam // nil if there is none
-	grouping backlog.Grouping
 	tracer   reading.Tracer // nil while traces are off
 
 	scripts    *script.Engine
 	scriptHost scriptHost
 
-	traffic  func() (in, out int64)
-	shutdown func(mode ShutdownMode, force bool) error
-	sections []infoSection
-	vitals   *vitals
-	monitors monitors
-	slowlog  slowlog
-	reserve  reserve
-
-	persistence Persistence // nil if there is none
-	loading     atomic.Bool
-	door        door
-	unknown     unknownCommands
-
-	// group and discovery are nil on a single node.
-	group     *replica.Node
-	discovery Discovery
+	monitors  monitors
+	loading   atomic.Bool
+	admission admission
+	unknown   unknownCommands
 
 	// mu guards sessions and lastID.
 	mu       sync.Mutex
@@ -85,28 +85,54 @@ type Engine struct {
 }
 
 // New returns an Engine with no connections. The store must have no data yet.
+// It is for skipq's own server, and panics without a Store and Settings, which no
+// other program can make.
 func New(o Options) *Engine {
+	if o.Store == nil || o.Settings == nil {
+		panic("commands: New needs a Store and Settings, which only skipq's own server can make; run the skipq binary instead")
+	}
 	e := &Engine{
-		store:    o.Store,
-		settings: o.Settings,
-		log:      o.Log,
-		version:  o.Version,
-		stats:    newStats(),
-		scripts:  script.New(script.DefaultLimits, redisVersion),
+		store: o.Store, settings: o.Settings, log: o.Log, tracer: o.Tracer,
+		env:      call.Env{Store: o.Store, Settings: o.Settings, Grouping: o.Grouping},
+		scripts:  script.New(script.DefaultLimits, call.RedisVersion),
 		sessions: make(map[int64]*session),
-		tracer:   o.Tracer,
-		traffic:  o.Traffic,
-		shutdown: o.Shutdown,
-		sections: infoSections(),
-		vitals:   newVitals(),
 	}
-	if e.dialect, e.grouping = newDialectSeam(o.Dialect), o.Grouping; e.grouping == nil {
-		e.grouping = backlog.Ungrouped{}
+	if o.Grouping == nil {
+		e.env.Grouping = backlog.Ungrouped{}
 	}
+	if o.Dialect != nil {
+		e.hooks = *o.Dialect
+	}
+	e.reserve = reserve.New(e.store, e.settings, e.hooks.Reserve)
+	e.admin = admin.New(&e.env)
+	e.table = call.NewTable(e.families())
+	for name, hooks := range e.hooks.Commands {
+		e.table.Named([]byte(name)).Hook = *hooks
+	}
+	e.stats = stats.New(e.table, func() stats.Totals { return e.totals(o.Traffic) })
+	e.connectAdmin(o)
 	lease.Install(e.store)
-	e.watchMemoryLimit()
-	e.openDoor()
+	e.startAdmission()
 	return e
+}
+
+// Run keeps INFO's rates and peak, and the tuning of Go's collector, up to date
+// until ctx ends.
+func (e *Engine) Run(ctx context.Context) {
+	var tuning sync.WaitGroup
+	defer tuning.Wait()
+	tuning.Go(func() { gctune.Run(ctx, e.settings) })
+	seconds := time.NewTicker(time.Second)
+	defer seconds.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-seconds.C:
+			e.stats.Sample()
+			e.stats.PeakWith(e.store.Used())
+		}
+	}
 }
 
 // Accept starts the session of a new connection. It suits [resp.Server.Accept].
@@ -133,3 +159,18 @@ func (e *Engine) forget(s *session) {
 // SetLoading says whether the data is still being loaded. Meanwhile commands
 // that need it are answered with LOADING.
 func (e *Engine) SetLoading(loading bool) { e.loading.Store(loading) }
+
+func (e *Engine) sessionByID(id int64) *session {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.sessions[id]
+}
+
+// sessionsByAge returns every session, oldest first.
+func (e *Engine) sessionsByAge() []*session {
+	e.mu.Lock()
+	all := slices.Collect(maps.Values(e.sessions))
+	e.mu.Unlock()
+	slices.SortFunc(all, func(a, b *session) int { return cmp.Compare(a.id, b.id) })
+	return all
+}

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"skipq/internal/config"
+	"skipq/commands/internal/call"
 	"skipq/resp"
 )
 
@@ -35,34 +35,39 @@ func (m *monitors) remove(conn *resp.Conn) {
 	m.any.Store(len(m.conns) > 0)
 }
 
+func monitorCommands() []call.Command {
+	return []call.Command{{Name: "monitor", Arity: 1, Flags: call.Admin | call.NoScript | call.LoadingOK | call.Stale, Run: monitor,
+		Summary: "Streams every command that the server runs."}}
+}
+
 // MONITOR
-func monitor(c *call) error {
-	if c.origin != fromClient {
-		return replyError("ERR MONITOR isn't allowed for DENY BLOCKING client")
+func monitor(c *call.Call) error {
+	if c.Origin != call.FromClient {
+		return call.Error("ERR MONITOR isn't allowed for DENY BLOCKING client")
 	}
-	if c.session.monitoring {
+	if sessionOf(c).monitoring {
 		return nil
 	}
-	c.session.monitoring = true
-	c.session.noteListening()
-	c.engine.monitors.add(c.session.conn)
-	return c.ok()
+	sessionOf(c).monitoring = true
+	sessionOf(c).noteListening()
+	engineOf(c).monitors.add(sessionOf(c).conn)
+	return c.OK()
 }
 
 // report shows the call to every monitor.
-func (m *monitors) report(c *call) {
-	if !m.any.Load() || c.cmd.has(admin) {
+func (m *monitors) report(c *call.Call) {
+	if !m.any.Load() || c.Cmd.Has(call.Admin) {
 		return
 	}
-	source, _ := c.session.addresses()
-	if c.origin == fromScript {
+	source, _ := sessionOf(c).addresses()
+	if c.Origin == call.FromScript {
 		source = "lua"
-	} else if c.session.onUnixSocket() {
+	} else if sessionOf(c).onUnixSocket() {
 		source = "unix:" + strings.TrimSuffix(source, ":0")
 	}
 	now := time.Now().UnixMicro()
-	line := fmt.Appendf(nil, "+%d.%06d [%d %s]", now/1e6, now%1e6, c.session.db, source)
-	for _, arg := range c.withoutSecrets() {
+	line := fmt.Appendf(nil, "+%d.%06d [%d %s]", now/1e6, now%1e6, sessionOf(c).db, source)
+	for _, arg := range withoutSecrets(c) {
 		line = appendEscaped(append(line, ' '), arg)
 	}
 	line = append(line, "\r\n"...)
@@ -88,39 +93,4 @@ func appendEscaped(line, text []byte) []byte {
 		}
 	}
 	return append(line, '"')
-}
-
-// withoutSecrets returns the call's arguments with any password replaced. A
-// command that is malformed may have one anywhere, so only what is known to be
-// harmless is kept.
-func (c *call) withoutSecrets() [][]byte {
-	var harmless func(i int) bool
-	switch c.cmd.name {
-	case "auth":
-		harmless = func(int) bool { return false }
-	case "hello":
-		harmless = func(i int) bool {
-			if i > 1 && (c.is(i-1, "auth") || c.is(i-2, "auth")) {
-				return false
-			}
-			return i == 1 || c.is(i, "auth") || c.is(i, "setname") || c.is(i-1, "setname")
-		}
-	case "config|set":
-		harmless = func(i int) bool {
-			if i == 1 {
-				return true
-			}
-			setting := config.Lookup(string(c.args[i&^1]))
-			return setting != nil && (i%2 == 0 || !setting.Secret)
-		}
-	default:
-		return c.args
-	}
-	args := slices.Clone(c.args)
-	for i := 1; i < len(args); i++ {
-		if !harmless(i) {
-			args[i] = []byte("(redacted)")
-		}
-	}
-	return args
 }

@@ -5,43 +5,44 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"skipq/commands/internal/call"
 	"skipq/internal/glob"
 	"skipq/internal/pubsub"
 	"skipq/resp"
 )
 
-func pubSubCommands() []command {
-	const anytime = pubSub | loadingOK | stale
-	const listening = anytime | noScript | subscribedOK
-	return []command{
-		{name: "subscribe", arity: -2, flags: listening, run: subscribe(pubsub.Channel),
-			syntax: "channel [channel ...]", summary: "Listens to channels."},
-		{name: "unsubscribe", arity: -1, flags: listening, run: unsubscribe(pubsub.Channel),
-			syntax: "[channel [channel ...]]", summary: "Stops listening to some channels, or to all."},
-		{name: "psubscribe", arity: -2, flags: listening, run: subscribe(pubsub.Pattern),
-			syntax: "pattern [pattern ...]", summary: "Listens to every channel that matches a pattern."},
-		{name: "punsubscribe", arity: -1, flags: listening, run: unsubscribe(pubsub.Pattern),
-			syntax: "[pattern [pattern ...]]", summary: "Stops listening to some patterns, or to all."},
-		{name: "ssubscribe", arity: -2, flags: listening, run: subscribe(pubsub.Shard),
-			syntax: "shardchannel [shardchannel ...]", summary: "Listens to shard channels."},
-		{name: "sunsubscribe", arity: -1, flags: listening, run: unsubscribe(pubsub.Shard),
-			syntax: "[shardchannel [shardchannel ...]]", summary: "Stops listening to some shard channels, or to all."},
-		{name: "publish", arity: 3, flags: anytime | fast, run: publish,
-			syntax: "channel message", summary: "Sends a message to those who listen to a channel."},
-		{name: "spublish", arity: 3, flags: anytime | fast, run: spublish,
-			syntax: "shardchannel message", summary: "Sends a message to those who listen to a shard channel."},
-		{name: "pubsub", arity: -2, summary: "Inspects subscriptions.", subcommands: []command{
-			{name: "channels", arity: -2, flags: anytime, run: activeChannels(pubsub.Channel),
-				syntax: "[pattern]", summary: "Lists the channels that have subscribers."},
-			{name: "numpat", arity: 2, flags: anytime, run: countPatterns,
-				summary: "Counts the patterns that have subscribers."},
-			{name: "numsub", arity: -2, flags: anytime, run: countSubscribers(pubsub.Channel),
-				syntax: "[channel [channel ...]]", summary: "Counts the subscribers of each channel."},
-			{name: "shardchannels", arity: -2, flags: anytime, run: activeChannels(pubsub.Shard),
-				syntax: "[pattern]", summary: "Lists the shard channels that have subscribers."},
-			{name: "shardnumsub", arity: -2, flags: anytime, run: countSubscribers(pubsub.Shard),
-				syntax: "[shardchannel [shardchannel ...]]", summary: "Counts the subscribers of each shard channel."},
-			helpSubcommand(),
+func pubSubCommands() []call.Command {
+	const anytime = call.PubSub | call.LoadingOK | call.Stale
+	const listening = anytime | call.NoScript | call.SubscribedOK
+	return []call.Command{
+		{Name: "subscribe", Arity: -2, Flags: listening, Run: subscribe(pubsub.Channel),
+			Syntax: "channel [channel ...]", Summary: "Listens to channels."},
+		{Name: "unsubscribe", Arity: -1, Flags: listening, Run: unsubscribe(pubsub.Channel),
+			Syntax: "[channel [channel ...]]", Summary: "Stops listening to some channels, or to all."},
+		{Name: "psubscribe", Arity: -2, Flags: listening, Run: subscribe(pubsub.Pattern),
+			Syntax: "pattern [pattern ...]", Summary: "Listens to every channel that matches a pattern."},
+		{Name: "punsubscribe", Arity: -1, Flags: listening, Run: unsubscribe(pubsub.Pattern),
+			Syntax: "[pattern [pattern ...]]", Summary: "Stops listening to some patterns, or to all."},
+		{Name: "ssubscribe", Arity: -2, Flags: listening, Run: subscribe(pubsub.Shard),
+			Syntax: "shardchannel [shardchannel ...]", Summary: "Listens to shard channels."},
+		{Name: "sunsubscribe", Arity: -1, Flags: listening, Run: unsubscribe(pubsub.Shard),
+			Syntax: "[shardchannel [shardchannel ...]]", Summary: "Stops listening to some shard channels, or to all."},
+		{Name: "publish", Arity: 3, Flags: anytime | call.Fast, Run: publish,
+			Syntax: "channel message", Summary: "Sends a message to those who listen to a channel."},
+		{Name: "spublish", Arity: 3, Flags: anytime | call.Fast, Run: spublish,
+			Syntax: "shardchannel message", Summary: "Sends a message to those who listen to a shard channel."},
+		{Name: "pubsub", Arity: -2, Summary: "Inspects subscriptions.", Subcommands: []call.Command{
+			{Name: "channels", Arity: -2, Flags: anytime, Run: activeChannels(pubsub.Channel),
+				Syntax: "[pattern]", Summary: "Lists the channels that have subscribers."},
+			{Name: "numpat", Arity: 2, Flags: anytime, Run: countPatterns,
+				Summary: "Counts the patterns that have subscribers."},
+			{Name: "numsub", Arity: -2, Flags: anytime, Run: countSubscribers(pubsub.Channel),
+				Syntax: "[channel [channel ...]]", Summary: "Counts the subscribers of each channel."},
+			{Name: "shardchannels", Arity: -2, Flags: anytime, Run: activeChannels(pubsub.Shard),
+				Syntax: "[pattern]", Summary: "Lists the shard channels that have subscribers."},
+			{Name: "shardnumsub", Arity: -2, Flags: anytime, Run: countSubscribers(pubsub.Shard),
+				Syntax: "[shardchannel [shardchannel ...]]", Summary: "Counts the subscribers of each shard channel."},
+			call.Help(),
 		}},
 	}
 }
@@ -60,68 +61,60 @@ func (l *listener) Protocol() int {
 }
 
 // SUBSCRIBE, PSUBSCRIBE or SSUBSCRIBE name [name ...]
-func subscribe(kind pubsub.Kind) func(*call) error {
-	return func(c *call) error {
-		if kind == pubsub.Shard && c.origin == fromTransaction {
-			return replyError("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client")
+func subscribe(kind pubsub.Kind) func(*call.Call) error {
+	return func(c *call.Call) error {
+		if kind == pubsub.Shard && c.Origin == call.FromTransaction {
+			return call.Error("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client")
 		}
-		for _, arg := range c.args[1:] {
+		for _, arg := range c.Args[1:] {
 			name := string(arg)
-			c.confirm(kind, &name, c.engine.hub.Subscribe(&c.session.listener, kind, name))
+			confirm(c, kind, &name, engineOf(c).hub.Subscribe(&sessionOf(c).listener, kind, name))
 		}
 		return nil
 	}
 }
 
 // UNSUBSCRIBE, PUNSUBSCRIBE or SUNSUBSCRIBE [name [name ...]]
-func unsubscribe(kind pubsub.Kind) func(*call) error {
-	return func(c *call) error {
-		hub, l := &c.engine.hub, &c.session.listener
-		names := stringsOf(c.args[1:])
+func unsubscribe(kind pubsub.Kind) func(*call.Call) error {
+	return func(c *call.Call) error {
+		hub, l := &engineOf(c).hub, &sessionOf(c).listener
+		names := call.Strings(c.Args[1:])
 		if len(names) == 0 {
 			names = hub.Subscriptions(l, kind)
 			slices.Sort(names)
 		}
 		if len(names) == 0 {
-			c.confirm(kind, nil, hub.Counts(l))
+			confirm(c, kind, nil, hub.Counts(l))
 		}
 		for _, name := range names {
 			left := hub.Unsubscribe(l, kind, name)
-			if c.origin == fromClient {
+			if c.Origin == call.FromClient {
 				// After its last confirmation a client would take a message for a reply.
 				l.Drain()
 			}
-			c.confirm(kind, &name, left)
+			confirm(c, kind, &name, left)
 		}
 		return nil
 	}
 }
 
-func stringsOf(args [][]byte) []string {
-	words := make([]string, len(args))
-	for i, arg := range args {
-		words[i] = string(arg)
-	}
-	return words
-}
-
 // confirm tells the client of one change to its subscriptions, or of none if
 // name is nil. Shard channels are counted apart from the other two kinds.
-func (c *call) confirm(kind pubsub.Kind, name *string, has pubsub.Counts) {
-	c.session.subscribed = has.Total() > 0
-	c.session.noteListening()
-	c.session.muted = false // CLIENT REPLY does not silence pushes
-	c.reply.Push(3)
-	c.reply.BulkString(c.cmd.name)
+func confirm(c *call.Call, kind pubsub.Kind, name *string, has pubsub.Counts) {
+	sessionOf(c).subscribed = has.Total() > 0
+	sessionOf(c).noteListening()
+	sessionOf(c).muted = false // CLIENT REPLY does not silence pushes
+	c.Reply.Push(3)
+	c.Reply.BulkString(c.Cmd.Name)
 	if name == nil {
-		c.reply.Null()
+		c.Reply.Null()
 	} else {
-		c.reply.BulkString(*name)
+		c.Reply.BulkString(*name)
 	}
 	if kind == pubsub.Shard {
-		c.reply.Int(int64(has[pubsub.Shard]))
+		c.Reply.Int(int64(has[pubsub.Shard]))
 	} else {
-		c.reply.Int(int64(has[pubsub.Channel] + has[pubsub.Pattern]))
+		c.Reply.Int(int64(has[pubsub.Channel] + has[pubsub.Pattern]))
 	}
 }
 
@@ -139,61 +132,61 @@ func (s *session) stopListening() {
 }
 
 // PUBLISH channel message
-func publish(c *call) error {
-	hub, channel := &c.engine.hub, string(c.args[1])
-	if c.origin == fromClient {
-		return c.int(hub.Publish(channel, c.args[2]))
+func publish(c *call.Call) error {
+	hub, channel := &engineOf(c).hub, string(c.Args[1])
+	if c.Origin == call.FromClient {
+		return c.Int(hub.Publish(channel, c.Args[2]))
 	}
-	c.publishLater(hub.Publish, channel)
-	return c.int(hub.Count(channel))
+	publishLater(c, hub.Publish, channel)
+	return c.Int(hub.Count(channel))
 }
 
 // SPUBLISH shardchannel message
-func spublish(c *call) error {
-	hub, channel := &c.engine.hub, string(c.args[1])
-	if c.origin == fromClient {
-		return c.int(hub.PublishShard(channel, c.args[2]))
+func spublish(c *call.Call) error {
+	hub, channel := &engineOf(c).hub, string(c.Args[1])
+	if c.Origin == call.FromClient {
+		return c.Int(hub.PublishShard(channel, c.Args[2]))
 	}
-	c.publishLater(hub.PublishShard, channel)
-	return c.int(hub.Subscribers(pubsub.Shard, channel))
+	publishLater(c, hub.PublishShard, channel)
+	return c.Int(hub.Subscribers(pubsub.Shard, channel))
 }
 
 // publishLater holds a message back until its transaction or script is logged,
 // so that nobody hears of a change that a crash could undo.
-func (c *call) publishLater(send func(string, []byte) int, channel string) {
-	message := c.args[2] // a transaction keeps its arguments until it has committed
-	if c.origin == fromScript {
+func publishLater(c *call.Call, send func(string, []byte) int, channel string) {
+	message := c.Args[2] // a transaction keeps its arguments until it has committed
+	if c.Origin == call.FromScript {
 		message = bytes.Clone(message)
 	}
-	c.db.Tx().AfterAppend(func() { send(channel, message) })
+	c.DB.Tx().AfterAppend(func() { send(channel, message) })
 }
 
 // PUBSUB CHANNELS or SHARDCHANNELS [pattern]
-func activeChannels(kind pubsub.Kind) func(*call) error {
-	return func(c *call) error {
-		if len(c.args) > 3 {
-			return c.errSubcommandSyntax()
+func activeChannels(kind pubsub.Kind) func(*call.Call) error {
+	return func(c *call.Call) error {
+		if len(c.Args) > 3 {
+			return c.ErrSubcommandSyntax()
 		}
-		names := c.engine.hub.Active(kind)
-		if len(c.args) == 3 {
-			pattern := string(c.args[2])
+		names := engineOf(c).hub.Active(kind)
+		if len(c.Args) == 3 {
+			pattern := string(c.Args[2])
 			names = slices.DeleteFunc(names, func(name string) bool { return name == "" || !glob.Match(pattern, name) })
 		}
 		slices.Sort(names)
-		return c.bulkArray(names)
+		return c.BulkArray(names)
 	}
 }
 
 // PUBSUB NUMPAT
-func countPatterns(c *call) error { return c.int(c.engine.hub.ActiveCounts()[pubsub.Pattern]) }
+func countPatterns(c *call.Call) error { return c.Int(engineOf(c).hub.ActiveCounts()[pubsub.Pattern]) }
 
 // PUBSUB NUMSUB or SHARDNUMSUB [channel [channel ...]]
-func countSubscribers(kind pubsub.Kind) func(*call) error {
-	return func(c *call) error {
-		c.reply.Array(2 * len(c.args[2:]))
-		for _, channel := range c.args[2:] {
-			c.reply.Bulk(channel)
-			c.reply.Int(int64(c.engine.hub.Subscribers(kind, string(channel))))
+func countSubscribers(kind pubsub.Kind) func(*call.Call) error {
+	return func(c *call.Call) error {
+		c.Reply.Array(2 * len(c.Args[2:]))
+		for _, channel := range c.Args[2:] {
+			c.Reply.Bulk(channel)
+			c.Reply.Int(int64(engineOf(c).hub.Subscribers(kind, string(channel))))
 		}
 		return nil
 	}

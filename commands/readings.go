@@ -5,25 +5,27 @@ import (
 	"strings"
 	"time"
 
+	"skipq/commands/internal/call"
+	"skipq/commands/internal/stats"
 	"skipq/internal/observe/reading"
 )
 
 // Counters returns what the engine has counted. It holds no key.
 func (e *Engine) Counters() reading.Counters {
-	st, total := &e.stats, e.totalsSinceReset()
+	st, total := e.stats, e.stats.Totals()
 	counters := reading.Counters{
-		Errors:    st.errorCounts(),
-		ExactPops: st.exactPops.Load(), RelaxedPops: st.relaxedPops.Load(), Collisions: st.collisions.Load(),
-		Accepted: uint64(total[totalConnections]), Refused: e.door.rejected.Load(), WrongPasswords: e.door.wrongPasswords.Load(),
-		BytesIn: total[totalBytesIn], BytesOut: total[totalBytesOut],
+		Errors:    st.Errors(),
+		ExactPops: st.ExactPops.Load(), RelaxedPops: st.RelaxedPops.Load(), Collisions: st.Collisions.Load(),
+		Accepted: uint64(total[stats.TotalConnections]), Refused: st.RejectedConnections.Load(), WrongPasswords: st.WrongPasswords.Load(),
+		BytesIn: total[stats.TotalBytesIn], BytesOut: total[stats.TotalBytesOut],
 	}
-	for _, cmd := range table.all {
-		counts := &st.commands[cmd.id]
-		under, rejected := counts.histogram(), counts.rejected.Load()
-		if under.calls()+rejected > 0 {
+	for _, cmd := range e.table.All {
+		counts := st.Of(cmd)
+		under, rejected := counts.Histogram(), counts.Rejected.Load()
+		if under.Calls()+rejected > 0 {
 			counters.Commands = append(counters.Commands, reading.Command{
-				Name: cmd.name, Rejected: rejected, Failed: counts.failed.Load(),
-				Took: time.Duration(counts.nanoseconds.Load()), Under: under[:],
+				Name: cmd.Name, Rejected: rejected, Failed: counts.Failed.Load(),
+				Took: time.Duration(counts.Nanoseconds.Load()), Under: under[:],
 			})
 		}
 	}
@@ -31,6 +33,18 @@ func (e *Engine) Counters() reading.Counters {
 	defer e.mu.Unlock()
 	counters.Clients = len(e.sessions)
 	return counters
+}
+
+// totals reads the totals that are kept outside the Stats. traffic may be nil.
+func (e *Engine) totals(traffic func() (in, out int64)) (t stats.Totals) {
+	if traffic != nil {
+		t[stats.TotalBytesIn], t[stats.TotalBytesOut] = traffic()
+	}
+	t[stats.TotalExpired] = int64(e.store.Expired())
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	t[stats.TotalConnections] = e.lastID
+	return t
 }
 
 // Loading reports what SetLoading last said.
@@ -47,18 +61,18 @@ func (e *Engine) Consumers(db int, keys []string) (consumers []reading.Consumer)
 		consumers = append(consumers, reading.Consumer{
 			ID: s.id, Name: view.name, Address: address,
 			Library: strings.TrimSpace(view.profile.libName + " " + view.profile.libVersion),
-			Command: w.call.cmd.name, Waiting: w.place.Waiting(), Idle: monotonic() - view.lastActive,
+			Command: w.call.Cmd.Name, Waiting: w.place.Waiting(), Idle: stats.Now() - view.lastActive,
 		})
 	}
 	return consumers
 }
 
 func (w *waiter) awaitsAny(keys []string) bool {
-	awaited := w.call.cmd.keys
-	if awaited == twoKeys { // a move waits for its source alone
-		awaited = oneKey
+	awaited := w.call.Cmd.Keys
+	if awaited == call.TwoKeys { // a move waits for its source alone
+		awaited = call.OneKey
 	}
-	for key := range awaited.in(w.call.args) {
+	for key := range awaited.In(w.call.Args) {
 		if slices.Contains(keys, string(key)) {
 			return true
 		}
@@ -67,19 +81,19 @@ func (w *waiter) awaitsAny(keys []string) bool {
 }
 
 // trace offers a call that has ended to the engine's tracer, which is not nil.
-func (s *session) trace(cmd *command, from origin, took time.Duration, err error) {
+func (s *session) trace(cmd *call.Command, from call.Origin, took time.Duration, err error) {
 	if !s.engine.tracer.Sample() {
 		return
 	}
-	call := reading.Call{Command: cmd.name, DB: s.db, Client: s.id, Took: took, Blocked: err == errBlocked}
+	traced := reading.Call{Command: cmd.Name, DB: s.db, Client: s.id, Took: took, Blocked: err == call.ErrBlocked}
 	switch from {
-	case fromTransaction:
-		call.Within = "transaction"
-	case fromScript:
-		call.Within = "script"
+	case call.FromTransaction:
+		traced.Within = "transaction"
+	case call.FromScript:
+		traced.Within = "script"
 	}
-	if err != nil && !call.Blocked {
-		call.Error = errorText(err)
+	if err != nil && !traced.Blocked {
+		traced.Error = call.ErrorText(err)
 	}
-	s.engine.tracer.Record(call)
+	s.engine.tracer.Record(traced)
 }

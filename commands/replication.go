@@ -3,6 +3,7 @@ package commands
 import (
 	"sync/atomic"
 
+	"skipq/commands/internal/call"
 	"skipq/internal/replica"
 	"skipq/resp"
 )
@@ -12,30 +13,21 @@ import (
 // checked once: when the lead ends, every session that has been let in is closed.
 // So no client is ever told that a command was refused when it may have run.
 
-// Discovery is how clients find the leader.
-type Discovery interface {
-	// Answer writes the reply to SENTINEL, given what follows that word.
-	Answer(out *resp.Writer, args [][]byte)
-	// Announces reports whether any node has news of the group on channel.
-	Announces(channel []byte) bool
-}
-
 // SetGroup makes the Engine serve for node. Call it before the first connection.
 func (e *Engine) SetGroup(node *replica.Node, discovery Discovery) {
-	e.group, e.discovery = node, discovery
-	e.ExtendInfo("Replication", func(set func(string, any)) { infoGroup(node.Status(), set) })
+	e.admin.SetGroup(node, discovery)
 }
 
 // Publish sends a message to this node's subscribers of a channel.
 func (e *Engine) Publish(channel string, message []byte) { e.hub.Publish(channel, message) }
 
-// passage is a session's relation to the group. Anyone may read it.
-type passage struct {
+// groupAccess is a session's relation to the group. Anyone may read it.
+type groupAccess struct {
 	// admitted is set before the session looks whether the node serves, and
 	// Onlookers is called after it has stopped. So one of them sees the other.
 	admitted atomic.Bool
-	// looksOn is set once the session has asked about the group.
-	looksOn atomic.Bool
+	// watches is set once the session has asked about the group.
+	watches atomic.Bool
 }
 
 // Onlookers returns the connections that may stay when the node stops leading:
@@ -45,7 +37,7 @@ func (e *Engine) Onlookers() map[*resp.Conn]bool {
 	defer e.mu.Unlock()
 	onlookers := make(map[*resp.Conn]bool)
 	for _, s := range e.sessions {
-		if s.passage.looksOn.Load() && !s.passage.admitted.Load() {
+		if s.group.watches.Load() && !s.group.admitted.Load() {
 			onlookers[s.conn] = true
 		}
 	}
@@ -55,49 +47,49 @@ func (e *Engine) Onlookers() map[*resp.Conn]bool {
 // Clients of a Sentinel take READONLY as the sign to look for the leader again,
 // and LOADING as the sign to wait.
 const (
-	errFollowerWrite replyError = "READONLY You can't write against a read only replica."
-	errFollowerRead  replyError = "READONLY This node is a follower, and only the leader serves reads and messages."
-	errNoLeader      replyError = "LOADING The group has no leader at the moment"
+	errFollowerWrite call.Error = "READONLY You can't write against a read only replica."
+	errFollowerRead  call.Error = "READONLY This node is a follower, and only the leader serves reads and messages."
+	errNoLeader      call.Error = "LOADING The group has no leader at the moment"
 )
 
 // admitToGroup says why cmd cannot run on this node.
-func (s *session) admitToGroup(cmd *command, args [][]byte) error {
-	group := s.engine.group
-	if group == nil || s.passage.admitted.Load() || !s.needsLeader(cmd, args) {
+func (s *session) admitToGroup(cmd *call.Command, args [][]byte) error {
+	group := s.engine.admin.Group
+	if group == nil || s.group.admitted.Load() || !s.needsLeader(cmd, args) {
 		return nil
 	}
-	if s.passage.admitted.Store(true); group.Serving() {
+	if s.group.admitted.Store(true); group.Serving() {
 		return nil
 	}
-	s.passage.admitted.Store(false)
+	s.group.admitted.Store(false)
 	switch status := group.Status(); {
 	case status.Leader == 0 || status.Leader == status.ID:
 		return errNoLeader
-	case cmd.has(write):
+	case cmd.Has(call.Write):
 		return errFollowerWrite
 	}
 	return errFollowerRead
 }
 
-func (s *session) needsLeader(cmd *command, args [][]byte) bool {
-	switch cmd.name {
+func (s *session) needsLeader(cmd *call.Command, args [][]byte) bool {
+	switch cmd.Name {
 	case "unsubscribe", "punsubscribe", "sunsubscribe":
 		return false
 	case "subscribe":
 		for _, channel := range args[1:] {
-			if !s.engine.discovery.Announces(channel) {
+			if !s.engine.admin.Discovery.Announces(channel) {
 				return true
 			}
 		}
-		s.passage.looksOn.Store(true)
+		s.group.watches.Store(true)
 		return false
 	}
-	return cmd.usesData() || cmd.has(write|readOnly) || cmd.has(pubSub) && cmd.parent == nil
+	return cmd.UsesData() || cmd.Has(call.Write|call.ReadOnly) || cmd.Has(call.PubSub) && cmd.Parent == nil
 }
 
 // roleName is the server's role in the words of HELLO.
 func (e *Engine) roleName() string {
-	if e.group != nil && !e.group.Serving() {
+	if e.admin.Group != nil && !e.admin.Group.Serving() {
 		return "replica"
 	}
 	return "master"

@@ -1,131 +1,132 @@
 package commands
 
 import (
+	"skipq/commands/internal/call"
 	"skipq/internal/script"
 	"skipq/internal/store"
 )
 
-func scriptingCommands() []command {
+func scriptingCommands() []call.Command {
 	// A script holds every key, because real ones touch keys that they did not declare.
-	const runs = noScript | stale | skipMonitor | allKeys | slow
+	const runs = call.NoScript | call.Stale | call.SkipMonitor | call.WholeKeyspace | call.Slow
 	const arguments = " numkeys [key [key ...]] [arg [arg ...]]"
-	keys := keySpec{counted: 2}
-	return []command{
-		{name: "eval", arity: -3, flags: runs, keys: keys, run: eval,
-			syntax: "script" + arguments, summary: "Runs a Lua script atomically, and caches it."},
-		{name: "eval_ro", arity: -3, flags: runs | readOnly, keys: keys, run: eval,
-			syntax: "script" + arguments, summary: "Runs a Lua script that may not write."},
-		{name: "evalsha", arity: -3, flags: runs, keys: keys, run: evalsha,
-			syntax: "sha1" + arguments, summary: "Runs a cached script."},
-		{name: "evalsha_ro", arity: -3, flags: runs | readOnly, keys: keys, run: evalsha,
-			syntax: "sha1" + arguments, summary: "Runs a cached script that may not write."},
-		{name: "script", arity: -2, summary: "Manages the cache of scripts and the running script.", subcommands: []command{
-			{name: "exists", arity: -3, flags: noScript, run: scriptExists,
-				syntax: "sha1 [sha1 ...]", summary: "Tells which of the scripts are cached."},
-			{name: "flush", arity: -2, flags: noScript, run: scriptFlush,
-				syntax: "[ASYNC | SYNC]", summary: "Empties the cache of scripts."},
-			{name: "kill", arity: 2, flags: noScript | busyOK | slow, run: scriptKill,
-				summary: "Ends a script that has overrun its time, unless it has written."},
-			{name: "load", arity: 3, flags: noScript | stale | slow, run: scriptLoad,
-				syntax: "script", summary: "Caches a script and returns its SHA-1."},
-			helpSubcommand(),
+	keys := call.KeySpec{Counted: 2}
+	return []call.Command{
+		{Name: "eval", Arity: -3, Flags: runs, Keys: keys, Run: eval,
+			Syntax: "script" + arguments, Summary: "Runs a Lua script atomically, and caches it."},
+		{Name: "eval_ro", Arity: -3, Flags: runs | call.ReadOnly, Keys: keys, Run: eval,
+			Syntax: "script" + arguments, Summary: "Runs a Lua script that may not write."},
+		{Name: "evalsha", Arity: -3, Flags: runs, Keys: keys, Run: evalsha,
+			Syntax: "sha1" + arguments, Summary: "Runs a cached script."},
+		{Name: "evalsha_ro", Arity: -3, Flags: runs | call.ReadOnly, Keys: keys, Run: evalsha,
+			Syntax: "sha1" + arguments, Summary: "Runs a cached script that may not write."},
+		{Name: "script", Arity: -2, Summary: "Manages the cache of scripts and the running script.", Subcommands: []call.Command{
+			{Name: "exists", Arity: -3, Flags: call.NoScript, Run: scriptExists,
+				Syntax: "sha1 [sha1 ...]", Summary: "Tells which of the scripts are cached."},
+			{Name: "flush", Arity: -2, Flags: call.NoScript, Run: scriptFlush,
+				Syntax: "[ASYNC | SYNC]", Summary: "Empties the cache of scripts."},
+			{Name: "kill", Arity: 2, Flags: call.NoScript | call.BusyOK | call.Slow, Run: scriptKill,
+				Summary: "Ends a script that has overrun its time, unless it has written."},
+			{Name: "load", Arity: 3, Flags: call.NoScript | call.Stale | call.Slow, Run: scriptLoad,
+				Syntax: "script", Summary: "Caches a script and returns its SHA-1."},
+			call.Help(),
 		}},
 	}
 }
 
-const errNoScript replyError = "NOSCRIPT No matching script. Please use EVAL."
+const errNoScript call.Error = "NOSCRIPT No matching script. Please use EVAL."
 
 // asReply marks an error of the script package, whose text starts with its code.
 func asReply(err error) error {
 	if err == nil {
 		return nil
 	}
-	return replyError(err.Error())
+	return call.Error(err.Error())
 }
 
 // EVAL script numkeys [key [key ...]] [arg [arg ...]]
-func eval(c *call) error {
-	keys, args, err := c.scriptArgs()
+func eval(c *call.Call) error {
+	keys, args, err := scriptArgs(c)
 	if err != nil {
 		return err
 	}
-	s, err := c.engine.scripts.Load(c.args[1])
+	s, err := engineOf(c).scripts.Load(c.Args[1])
 	if err != nil {
 		return asReply(err)
 	}
-	return c.runScript(s, keys, args)
+	return runScript(c, s, keys, args)
 }
 
 // EVALSHA sha1 numkeys [key [key ...]] [arg [arg ...]]
-func evalsha(c *call) error {
-	if len(c.args[1]) != script.SHALength {
+func evalsha(c *call.Call) error {
+	if len(c.Args[1]) != script.SHALength {
 		return errNoScript
 	}
-	keys, args, err := c.scriptArgs()
+	keys, args, err := scriptArgs(c)
 	if err != nil {
 		return err
 	}
-	s := c.engine.scripts.Lookup(c.args[1])
+	s := engineOf(c).scripts.Lookup(c.Args[1])
 	if s == nil {
 		return errNoScript
 	}
-	return c.runScript(s, keys, args)
+	return runScript(c, s, keys, args)
 }
 
-func (c *call) scriptArgs() (keys, args [][]byte, err error) {
-	n, err := c.intArg(2)
-	switch rest := c.args[3:]; {
+func scriptArgs(c *call.Call) (keys, args [][]byte, err error) {
+	n, err := c.IntArg(2)
+	switch rest := c.Args[3:]; {
 	case err != nil:
 		return nil, nil, err
 	case n > len(rest):
-		return nil, nil, replyError("ERR Number of keys can't be greater than number of args")
+		return nil, nil, call.Error("ERR Number of keys can't be greater than number of args")
 	case n < 0:
-		return nil, nil, replyError("ERR Number of keys can't be negative")
+		return nil, nil, call.Error("ERR Number of keys can't be negative")
 	default:
 		return rest[:n], rest[n:], nil
 	}
 }
 
 // SCRIPT EXISTS sha1 [sha1 ...]
-func scriptExists(c *call) error {
-	c.reply.Array(len(c.args[2:]))
-	for _, sha := range c.args[2:] {
-		_ = c.oneIf(c.engine.scripts.Lookup(sha) != nil)
+func scriptExists(c *call.Call) error {
+	c.Reply.Array(len(c.Args[2:]))
+	for _, sha := range c.Args[2:] {
+		_ = c.OneIf(engineOf(c).scripts.Lookup(sha) != nil)
 	}
 	return nil
 }
 
 // SCRIPT FLUSH [ASYNC | SYNC]
-func scriptFlush(c *call) error {
-	if len(c.args) > 3 || len(c.args) == 3 && !c.is(2, "async") && !c.is(2, "sync") {
-		return replyError("ERR SCRIPT FLUSH only support SYNC|ASYNC option")
+func scriptFlush(c *call.Call) error {
+	if len(c.Args) > 3 || len(c.Args) == 3 && !c.Is(2, "async") && !c.Is(2, "sync") {
+		return call.Error("ERR SCRIPT FLUSH only support SYNC|ASYNC option")
 	}
-	c.engine.scripts.Flush()
-	return c.ok()
+	engineOf(c).scripts.Flush()
+	return c.OK()
 }
 
 // SCRIPT KILL
-func scriptKill(c *call) error {
+func scriptKill(c *call.Call) error {
 	// A script that is within its time is waited for, not killed. The caller
 	// gets the keyspace when the script ends, and is turned away if it overruns.
-	if c.origin != fromClient {
+	if c.Origin != call.FromClient {
 		return asReply(script.ErrNotBusy)
 	}
-	if tx := c.session.tx; tx.Lock(store.AllShards) == nil {
+	if tx := sessionOf(c).tx; tx.Lock(store.AllShards) == nil {
 		tx.Unlock()
 		return asReply(script.ErrNotBusy)
 	}
-	if err := c.engine.scripts.Kill(); err != nil {
+	if err := engineOf(c).scripts.Kill(); err != nil {
 		return asReply(err)
 	}
-	return c.ok()
+	return c.OK()
 }
 
 // SCRIPT LOAD script
-func scriptLoad(c *call) error {
-	s, err := c.engine.scripts.Load(c.args[2])
+func scriptLoad(c *call.Call) error {
+	s, err := engineOf(c).scripts.Load(c.Args[2])
 	if err != nil {
 		return asReply(err)
 	}
-	return c.bulkString(s.SHA)
+	return c.BulkString(s.SHA)
 }

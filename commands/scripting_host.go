@@ -3,6 +3,7 @@ package commands
 import (
 	"github.com/rs/zerolog"
 
+	"skipq/commands/internal/call"
 	"skipq/internal/script"
 	"skipq/resp"
 )
@@ -10,8 +11,9 @@ import (
 // scriptHost runs the commands of a script. The Engine has just one, which
 // belongs to whoever holds the whole keyspace.
 type scriptHost struct {
-	call  call
-	reply resp.Writer
+	call    call.Call
+	session *session
+	reply   resp.Writer
 
 	source   string
 	readOnly bool
@@ -22,31 +24,32 @@ type scriptHost struct {
 }
 
 // runScript runs s as the whole of the call, which holds the keyspace.
-func (c *call) runScript(s *script.Script, keys, args [][]byte) error {
-	e, session := c.engine, c.session
+func runScript(c *call.Call, s *script.Script, keys, args [][]byte) error {
+	e, session := engineOf(c), sessionOf(c)
 	declared, noWrites := s.Flags&script.Declared != 0, s.Flags&script.NoWrites != 0
 	if declared && !noWrites {
-		if c.cmd.has(readOnly) {
-			return replyError("ERR Can not execute a script with write flag using *_ro command.")
+		if c.Cmd.Has(call.ReadOnly) {
+			return call.Error("ERR Can not execute a script with write flag using *_ro command.")
 		}
-		if _, over := e.overLimit(e.settings.Get()); over && s.Flags&script.AllowOOM == 0 {
-			return errOOM
+		if e.reserve.Full() && s.Flags&script.AllowOOM == 0 {
+			return call.ErrOOM
 		}
 	}
 
 	h := &e.scriptHost
-	h.call = call{engine: e, session: session, reply: &h.reply, origin: fromScript}
+	h.call = session.newCall(call.FromScript, &h.reply)
+	h.session = session
 	h.source = s.Source
-	h.readOnly, h.declared, h.wrote = noWrites || c.cmd.has(readOnly), declared, false
-	db, start := session.db, c.reply.Len()
-	err := e.scripts.Run(s, keys, args, h, c.reply)
+	h.readOnly, h.declared, h.wrote = noWrites || c.Cmd.Has(call.ReadOnly), declared, false
+	db, start := session.db, c.Reply.Len()
+	err := e.scripts.Run(s, keys, args, h, c.Reply)
 	session.db = db // a script's SELECT ends with it
-	if h.call = (call{}); cap(h.reply.Bytes()) > keptBytes {
+	if h.call, h.session = (call.Call{}), nil; cap(h.reply.Bytes()) > call.KeptBytes {
 		h.reply = resp.Writer{}
 	}
-	if result := c.reply.Bytes()[start:]; err == nil && result[0] == '-' {
+	if result := c.Reply.Bytes()[start:]; err == nil && result[0] == '-' {
 		// An error that a script returns counts as one, like an error that it raises.
-		return replyError(result[1 : len(result)-len("\r\n")])
+		return call.Error(result[1 : len(result)-len("\r\n")])
 	}
 	return asReply(err)
 }
@@ -54,8 +57,8 @@ func (c *call) runScript(s *script.Script, keys, args [][]byte) error {
 // Begin starts the time after which others are told BUSY. Any sooner, and SCRIPT
 // KILL could answer them NOTBUSY.
 func (h *scriptHost) Begin() {
-	if threshold := h.call.engine.settings.Get().BusyReplyThreshold; threshold > 0 {
-		h.call.session.tx.BusyAfter(threshold)
+	if threshold := h.session.engine.settings.Get().BusyReplyThreshold; threshold > 0 {
+		h.session.tx.BusyAfter(threshold)
 	}
 }
 
@@ -63,54 +66,53 @@ func (h *scriptHost) Begin() {
 func (h *scriptHost) Call(args [][]byte, protocol int) []byte {
 	h.reply.Reset()
 	h.reply.SetProtocol(protocol)
-	cmd, err := resolve(args)
+	cmd, err := h.session.engine.table.Resolve(args)
 	switch {
 	case cmd == nil:
-		h.call.engine.unknown.report(&h.call.engine.log, args)
-		err = replyError("ERR Unknown Redis command called from script")
+		h.session.engine.logUnknown(args)
+		err = call.Error("ERR Unknown Redis command called from script")
 	case err != nil:
-		err = replyError("ERR Wrong number of args calling Redis command from script")
+		err = call.Error("ERR Wrong number of args calling Redis command from script")
 	default:
 		err = h.admit(cmd, args)
 	}
 	if err != nil {
-		h.call.engine.stats.rejected(cmd, errorText(err))
-		h.reply.Error(errorText(err))
+		h.session.engine.stats.CountRejected(cmd, call.ErrorText(err))
+		h.reply.Error(call.ErrorText(err))
 	} else {
-		h.call.cmd, h.call.args = cmd, args
-		_ = h.call.session.runNested(&h.call) // its error is in the reply
+		h.call.Cmd, h.call.Args = cmd, args
+		_ = h.session.runNested(&h.call) // its error is in the reply
 	}
 	return h.reply.Bytes()
 }
 
 // admit says why the script may not run cmd.
-func (h *scriptHost) admit(cmd *command, args [][]byte) error {
+func (h *scriptHost) admit(cmd *call.Command, args [][]byte) error {
 	switch {
-	case cmd.has(noScript):
-		return replyError("ERR This Redis command is not allowed from script")
-	case h.readOnly && (cmd.has(write) || cmd.name == "publish" || cmd.name == "spublish"):
-		return replyError("ERR Write commands are not allowed from read-only scripts.")
-	case h.wrote || !cmd.has(write):
+	case cmd.Has(call.NoScript):
+		return call.Error("ERR This Redis command is not allowed from script")
+	case h.readOnly && (cmd.Has(call.Write) || cmd.Name == "publish" || cmd.Name == "spublish"):
+		return call.Error("ERR Write commands are not allowed from read-only scripts.")
+	case h.wrote || !cmd.Has(call.Write):
 		return nil
 	}
-	if cmd.has(denyOOM) && !h.declared {
-		if err := h.call.engine.admitScriptGrowth(h.source, queuedCommand{cmd, args}); err != nil {
-			return err
-		}
+	if r := h.session.engine.reserve; cmd.Has(call.DenyOOM) && !h.declared && r.Full() &&
+		!r.Admits(r.ClassOfScript(h.source, forReserve(cmd, args))) {
+		return call.ErrOOM
 	}
-	err := h.call.engine.scripts.BeginWrite()
+	err := h.session.engine.scripts.BeginWrite()
 	h.wrote = err == nil
 	return asReply(err)
 }
 
 // Knows reports whether args name a command.
 func (h *scriptHost) Knows(args [][]byte) bool {
-	cmd, _ := resolve(args)
+	cmd, _ := h.session.engine.table.Resolve(args)
 	return cmd != nil
 }
 
 // Log serves redis.log.
 func (h *scriptHost) Log(level int, message string) {
 	levels := [...]zerolog.Level{zerolog.TraceLevel, zerolog.DebugLevel, zerolog.InfoLevel, zerolog.WarnLevel}
-	h.call.engine.log.WithLevel(levels[level]).Str("text", message).Msg("a script logged a message")
+	h.session.engine.log.WithLevel(levels[level]).Str("text", message).Msg("a script logged a message")
 }

@@ -4,6 +4,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"skipq/commands/internal/call"
+	"skipq/commands/internal/stats"
+	"skipq/internal/hook"
 	"skipq/internal/store"
 	"skipq/resp"
 )
@@ -15,9 +18,9 @@ type session struct {
 	conn   *resp.Conn
 	id     int64
 	tx     *store.Tx
-	call   call
+	call   call.Call
 
-	standing standing
+	access access
 
 	db   int
 	name string
@@ -33,7 +36,7 @@ type session struct {
 	listener   listener
 	shown      shownView
 	profile    profile
-	passage    passage
+	group      groupAccess
 	monitoring bool
 	replies    replyMode
 	// muted is set while a command runs whose reply is to be dropped.
@@ -42,22 +45,36 @@ type session struct {
 	// usedData is set when a reply since the last Pause depends on the keyspace.
 	usedData bool
 	quitting bool
-	tally    tally
+	tally    stats.Tally
 }
 
 func newSession(e *Engine, conn *resp.Conn) *session {
 	s := &session{engine: e, conn: conn, tx: e.store.NewTx()}
-	s.call = call{engine: e, session: s}
-	s.opened, s.listener.Conn = monotonic(), conn
+	s.call = s.newCall(call.FromClient, nil)
+	s.opened, s.listener.Conn = stats.Now(), conn
 	s.show(s.opened)
 	return s
 }
 
+// newCall returns a call from this session that has yet to be given a command.
+func (s *session) newCall(origin call.Origin, reply *resp.Writer) call.Call {
+	return call.Call{Env: &s.engine.env, Client: s, Reply: reply, Origin: origin, Pops: &s.tally.Pops}
+}
+
+// sessionOf returns the session that a call comes from.
+func sessionOf(c *call.Call) *session { return c.Client.(*session) }
+
+// engineOf returns the engine that runs a call.
+func engineOf(c *call.Call) *Engine { return sessionOf(c).engine }
+
+// ID implements call.Client.
+func (s *session) ID() int64 { return s.id }
+
 // Pause ends a pipelined run.
 func (s *session) Pause() (commit bool) {
 	s.tx.Release()
-	s.show(s.tally.clock)
-	s.tally.flush(&s.engine.stats)
+	s.show(s.tally.Clock)
+	s.tally.Flush(s.engine.stats)
 	commit, s.usedData = s.usedData, false
 	return commit
 }
@@ -70,7 +87,9 @@ func (s *session) Closed() {
 		w.place.Cancel()
 		w.owed.Wait() // or a graceful close would lose the job that was taken for it
 	}
-	s.leaveDialect()
+	if closed := s.engine.hooks.Closed; closed != nil {
+		closed(hook.Client(s.id))
+	}
 	s.watch.Reset()
 	s.stopListening()
 	s.engine.forget(s)

@@ -1,20 +1,23 @@
 package commands
 
-import "skipq/internal/store"
+import (
+	"skipq/commands/internal/call"
+	"skipq/internal/store"
+)
 
-func transactionCommands() []command {
-	const always = noScript | loadingOK | stale
-	return []command{
-		{name: "multi", arity: 1, flags: always | fast | busyOK | unqueued, run: multi,
-			summary: "Starts queueing commands to run as one transaction."},
-		{name: "exec", arity: 1, flags: always | skipSlowlog | unqueued, run: exec,
-			summary: "Runs the queued commands atomically, unless a watched key has changed."},
-		{name: "discard", arity: 1, flags: always | fast | busyOK | unqueued, run: discard,
-			summary: "Drops the queued commands and the watches."},
-		{name: "watch", arity: -2, flags: always | fast | busyOK | unqueued, keys: everyKey, run: watch,
-			syntax: "key [key ...]", summary: "Makes the next EXEC fail if any of the keys changes first."},
-		{name: "unwatch", arity: 1, flags: always | fast | busyOK, run: unwatch,
-			summary: "Stops watching all keys."},
+func transactionCommands() []call.Command {
+	const always = call.NoScript | call.LoadingOK | call.Stale
+	return []call.Command{
+		{Name: "multi", Arity: 1, Flags: always | call.Fast | call.BusyOK | call.Unqueued, Run: multi,
+			Summary: "Starts queueing commands to run as one transaction."},
+		{Name: "exec", Arity: 1, Flags: always | call.SkipSlowlog | call.Unqueued, Run: exec,
+			Summary: "Runs the queued commands atomically, unless a watched key has changed."},
+		{Name: "discard", Arity: 1, Flags: always | call.Fast | call.BusyOK | call.Unqueued, Run: discard,
+			Summary: "Drops the queued commands and the watches."},
+		{Name: "watch", Arity: -2, Flags: always | call.Fast | call.BusyOK | call.Unqueued, Keys: call.EveryKey, Run: watch,
+			Syntax: "key [key ...]", Summary: "Makes the next EXEC fail if any of the keys changes first."},
+		{Name: "unwatch", Arity: 1, Flags: always | call.Fast | call.BusyOK, Run: unwatch,
+			Summary: "Stops watching all keys."},
 	}
 }
 
@@ -24,29 +27,29 @@ type transaction struct {
 	// doomed is set once a command has been refused instead of queued.
 	doomed bool
 	queued []queuedCommand
-	copies argCopies
+	copies call.ArgCopies
 	// flags and keys are the unions over the queued commands.
-	flags flag
+	flags call.Flag
 	keys  store.Shards
 	// call is reused for each command that EXEC runs.
-	call call
+	call call.Call
 }
 
 type queuedCommand struct {
-	cmd  *command
+	cmd  *call.Command
 	args [][]byte
 }
 
-func (s *session) enqueue(cmd *command, args [][]byte) {
+func (s *session) enqueue(cmd *call.Command, args [][]byte) {
 	t := &s.multi
-	if limit := s.engine.settings.Get().QueryBufferLimit; int64(t.copies.size) > limit {
-		s.refuse(cmd, args, errorf("ERR transaction is larger than client-query-buffer-limit (%d bytes)", limit))
+	if limit := s.engine.settings.Get().QueryBufferLimit; int64(t.copies.Size()) > limit {
+		s.refuse(cmd, args, call.Errorf("ERR transaction is larger than client-query-buffer-limit (%d bytes)", limit))
 		return
 	}
 	if !t.doomed {
-		t.queued = append(t.queued, queuedCommand{cmd, t.copies.keep(args)})
-		t.flags |= cmd.flags
-		t.keys |= s.engine.keysFor(cmd, args)
+		t.queued = append(t.queued, queuedCommand{cmd, t.copies.Keep(args)})
+		t.flags |= cmd.Flags
+		t.keys |= cmd.Shards(s.engine.store, args)
 	}
 	s.conn.Out().Status("QUEUED")
 }
@@ -55,72 +58,73 @@ func (s *session) enqueue(cmd *command, args [][]byte) {
 func (s *session) endTransaction() {
 	t := &s.multi
 	queued := t.queued[:0]
-	if clear(t.queued); t.copies.size > keptBytes {
+	if clear(t.queued); t.copies.Size() > call.KeptBytes {
 		queued = nil
 	}
-	t.copies.reset()
+	t.copies.Reset()
 	*t = transaction{queued: queued, copies: t.copies}
 	s.watch.Reset()
 }
 
 // MULTI
-func multi(c *call) error {
-	if c.session.multi.open {
-		return replyError("ERR MULTI calls can not be nested")
+func multi(c *call.Call) error {
+	if sessionOf(c).multi.open {
+		return call.Error("ERR MULTI calls can not be nested")
 	}
-	c.session.multi.open = true
-	return c.ok()
+	sessionOf(c).multi.open = true
+	return c.OK()
 }
 
 // DISCARD
-func discard(c *call) error {
-	if !c.session.multi.open {
-		return replyError("ERR DISCARD without MULTI")
+func discard(c *call.Call) error {
+	if !sessionOf(c).multi.open {
+		return call.Error("ERR DISCARD without MULTI")
 	}
-	c.session.endTransaction()
-	return c.ok()
+	sessionOf(c).endTransaction()
+	return c.OK()
 }
 
 // EXEC
-func exec(c *call) error {
-	s, t := c.session, &c.session.multi
+func exec(c *call.Call) error {
+	s, t := sessionOf(c), &sessionOf(c).multi
 	if !t.open {
-		return replyError("ERR EXEC without MULTI")
+		return call.Error("ERR EXEC without MULTI")
 	}
 	defer s.endTransaction()
 	if t.doomed {
-		return replyError("EXECABORT Transaction discarded because of previous errors.")
+		return call.Error("EXECABORT Transaction discarded because of previous errors.")
 	}
 	keys := t.keys | s.watch.Shards()
 	s.usedData = s.usedData || keys != 0
 	if err := s.tx.Lock(keys); err != nil {
-		return errorf("EXECABORT Transaction discarded because of: %s", errorText(err))
+		return call.Errorf("EXECABORT Transaction discarded because of: %s", call.ErrorText(err))
 	}
 	defer s.tx.Unlock()
 	if s.watch.Tripped(s.tx) {
-		return c.nullArray()
+		return c.NullArray()
 	}
-	c.reply.Array(len(t.queued))
+	c.Reply.Array(len(t.queued))
 	for _, q := range t.queued {
-		t.call = call{engine: c.engine, session: s, cmd: q.cmd, args: q.args, reply: c.reply, origin: fromTransaction}
+		t.call = s.newCall(call.FromTransaction, c.Reply)
+		t.call.Cmd, t.call.Args = q.cmd, q.args
 		_ = s.runNested(&t.call) // a command's error is its element of the reply
 	}
 	return nil
 }
 
 // WATCH key [key ...]
-func watch(c *call) error {
-	if c.session.multi.open {
-		return replyError("ERR WATCH inside MULTI is not allowed")
+func watch(c *call.Call) error {
+	if sessionOf(c).multi.open {
+		return call.Error("ERR WATCH inside MULTI is not allowed")
 	}
-	for _, key := range c.args[1:] {
-		c.db.Watch(&c.session.watch, key)
+	for _, key := range c.Args[1:] {
+		c.DB.Watch(&sessionOf(c).watch, key)
 	}
-	return c.ok()
+	return c.OK()
 }
 
 // UNWATCH
-func unwatch(c *call) error {
-	c.session.watch.Reset()
-	return c.ok()
+func unwatch(c *call.Call) error {
+	sessionOf(c).watch.Reset()
+	return c.OK()
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"skipq/compat/celery"
 	"skipq/internal/config"
 	"skipq/internal/store"
 	"skipq/internal/testkit/transcript"
@@ -31,7 +32,9 @@ func serve(t *testing.T, settings *config.Settings) (*Engine, string) {
 		t.Fatal(err)
 	}
 	data := store.New(time.Now)
-	engine := New(Options{Store: data, Settings: config.NewLive(settings), Log: zerolog.Nop(), Version: "test"})
+	live := config.NewLive(settings)
+	hooks := celery.Install(data, live, zerolog.Nop()).Dialect // for its rules of the reserve
+	engine := New(Options{Store: data, Settings: live, Dialect: hooks, Log: zerolog.Nop(), Version: "test"})
 	wire := &resp.Server{
 		Accept:   engine.Accept,
 		Commit:   data.Commit,

@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"time"
 
-	"skipq/internal/dialect"
+	"skipq/internal/hook"
 	"skipq/internal/store"
 )
 
@@ -61,11 +61,11 @@ func cutPair(pair string) (first, second string) {
 	return pair[4:end], pair[end:]
 }
 
-// Keys implements dialect.Dialect.
-func (m *mode) Keys() store.Shards { return m.store.ShardOf(deliveriesKey) }
+// deliveryShard is held by every command that could touch a delivery.
+func (m *mode) deliveryShard() store.Shards { return m.store.ShardOf(deliveriesKey) }
 
-// Take implements dialect.Dialect.
-func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte) string {
+// take is the pop of a consumer, from a list that is not empty.
+func (m *mode) take(db store.DB, by hook.Client, list *store.List, key []byte) string {
 	rank, _ := list.BackRank()
 	element := list.Pop(store.Back)
 	tag, isTask := taskTag(element, rank.Hint)
@@ -83,9 +83,9 @@ func (m *mode) Take(db store.DB, by dialect.Client, list *store.List, key []byte
 	return element
 }
 
-// Polls implements dialect.Dialect. kombu records a message before it polls
+// polls precedes each BRPOP. kombu records a message before it polls
 // again, so a consumer that has not is one that never does, and owes nothing.
-func (m *mode) Polls(db store.DB, from dialect.Client) {
+func (m *mode) polls(db store.DB, from hook.Client) {
 	if task, ok := m.owners.excuse(from); ok {
 		schedule := db.Tx().DB(task.db).Schedule(store.Standalone, deliveriesKey)
 		// A recorded delivery is another's, as after SWAPDB.
@@ -95,15 +95,15 @@ func (m *mode) Polls(db store.DB, from dialect.Client) {
 	}
 }
 
-// Scored implements dialect.Dialect.
-func (m *mode) Scored(from dialect.Client, key, member []byte) {
+// scored follows ZADD of one member in a transaction.
+func (m *mode) scored(from hook.Client, key, member []byte) {
 	if len(member) <= longestName {
 		m.owners.noteIndex(from, key, member)
 	}
 }
 
-// Stored implements dialect.Dialect.
-func (m *mode) Stored(db store.DB, from dialect.Client, key, field []byte) {
+// stored follows HSET of a field.
+func (m *mode) stored(db store.DB, from hook.Client, key, field []byte) {
 	if len(field) > longestName {
 		return
 	}
@@ -115,9 +115,9 @@ func (m *mode) Stored(db store.DB, from dialect.Client, key, field []byte) {
 	}
 }
 
-// Erased implements dialect.Dialect. It is an acknowledgement, or the first
+// erased follows HDEL of a field. It is an acknowledgement, or the first
 // half of a restore, whose push then inherits the count of deliveries.
-func (m *mode) Erased(db store.DB, from dialect.Client, key, field []byte) {
+func (m *mode) erased(db store.DB, from hook.Client, key, field []byte) {
 	schedule := db.Schedule(store.Standalone, deliveriesKey)
 	if schedule.Len() == 0 || len(field) > longestName {
 		return
@@ -140,9 +140,9 @@ func (m *mode) end(db store.DB, schedule *store.Schedule, tag string) {
 	m.owners.forget(taskKey{db.Number(), tag})
 }
 
-// Screen implements dialect.Dialect. It keeps the tasks of connected workers
+// screen keeps the tasks of connected workers
 // from the sweep that would restore them.
-func (m *mode) Screen(db store.DB, key []byte) func(member []byte) bool {
+func (m *mode) screen(db store.DB, key []byte) func(member []byte) bool {
 	if !m.owners.isIndex(key) {
 		return nil
 	}
@@ -153,8 +153,8 @@ func (m *mode) Screen(db store.DB, key []byte) func(member []byte) bool {
 	}
 }
 
-// Closed implements dialect.Dialect.
-func (m *mode) Closed(client dialect.Client) {
+// closed follows a client's last command.
+func (m *mode) closed(client hook.Client) {
 	orphans := m.owners.close(client)
 	if len(orphans) == 0 {
 		return

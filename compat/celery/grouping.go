@@ -124,7 +124,7 @@ func (m *mode) Parts(name string) []string {
 // Completer implements backlog.Grouping.
 func (m *mode) Completer(db store.DB, hold store.Hold) (func(*backlog.Queue), []string, error) {
 	inFlight := map[string]int{}
-	err := hold(m.Keys(), func() {
+	err := hold(m.deliveryShard(), func() {
 		schedule := db.Schedule(store.Standalone, deliveriesKey)
 		for id, record := range schedule.All() {
 			if id[0] == 'm' {

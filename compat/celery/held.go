@@ -69,10 +69,10 @@ func (m *mode) release(db store.DB, key []byte, held *store.Schedule, id []byte)
 	held.Remove(id)
 }
 
-// Published implements dialect.Dialect. A revoke releases the held tasks that
+// published follows PUBLISH. A revoke releases the held tasks that
 // it names: workers forget a revoke in time, and only a worker that meets the
 // task discards it and records its state.
-func (m *mode) Published(db int, channel, message []byte) {
+func (m *mode) published(db int, channel, message []byte) {
 	if !bytes.HasSuffix(channel, []byte(".pidbox")) {
 		return
 	}

@@ -7,9 +7,9 @@
 // A task's message is always in exactly one of four places, and moves between
 // them in one transaction of the store:
 //
-//   - held, in its list's Held schedule, until its eta (held.go);
+//   - held, in its list's Delayed schedule, until its eta (held.go);
 //   - ready, in its list, which is ranked by urgency (ready.go);
-//   - delivered, in the Deliveries schedule, from BRPOP until the worker
+//   - delivered, in the Standalone schedule, from BRPOP until the worker
 //     acknowledges it or it is put back (delivery.go);
 //   - dead, in a plain list.
 //
@@ -33,7 +33,7 @@ import (
 
 	"skipq/internal/backlog"
 	"skipq/internal/config"
-	"skipq/internal/dialect"
+	"skipq/internal/hook"
 	"skipq/internal/store"
 )
 
@@ -50,27 +50,33 @@ type mode struct {
 	scratch    scratch
 }
 
-// Plugs are the ways in which the server uses this package.
+// Plugs is what [Install] gives the server to wire in. Like Install, it is of no
+// use outside skipq.
 type Plugs struct {
-	// Dialect is nil unless the celery setting is on.
-	Dialect  dialect.Dialect
+	// Dialect is the hooks for the engine. With the celery setting off, it has only
+	// the rules for the memory reserve.
+	Dialect  *hook.Set
 	Grouping backlog.Grouping
 	// Run does the background work until ctx ends.
 	Run func(ctx context.Context)
 }
 
-// Install sets the alarms of s, which must have no data yet.
+// Install sets the alarms of s, which must have no data yet. It is for skipq's own
+// server: no other program can make its arguments, and it panics without them.
 func Install(s *store.Store, settings *config.Live, log zerolog.Logger) Plugs {
+	if s == nil || settings == nil {
+		panic("celery: Install needs a store and settings, which only skipq's own server can make; run skipq --celery yes instead")
+	}
 	m := &mode{store: s, settings: settings, log: log, owners: newOwners()}
 	m.chores.wake = make(chan struct{}, 1)
 	on := settings.Get().Celery
 	s.SetAlarm(store.Delayed, store.Alarm{Ring: m.release, AtOnce: !on})
 	s.SetAlarm(store.Standalone, store.Alarm{Ring: m.check, AtOnce: !on})
-	plugs := Plugs{Grouping: m, Run: m.run}
+	hooks := &hook.Set{Reserve: reserveRules}
 	if on {
-		plugs.Dialect = m
+		hooks.Commands, hooks.Closed = m.kombuCommands(), m.closed
 	}
-	return plugs
+	return Plugs{Dialect: hooks, Grouping: m, Run: m.run}
 }
 
 // chores are changes that need every key, asked for by callers that may hold

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"skipq/internal/dialect"
+	"skipq/internal/hook"
 )
 
 // taskKey names a delivery.
@@ -50,17 +50,17 @@ type client struct {
 type owners struct {
 	mu      sync.Mutex
 	byTask  map[taskKey]*owner
-	clients map[dialect.Client]*client
+	clients map[hook.Client]*client
 	// indexes are the keys of the sorted sets that consumers record in.
 	indexes map[string]struct{}
 	taken   uint64
 }
 
 func newOwners() owners {
-	return owners{byTask: map[taskKey]*owner{}, clients: map[dialect.Client]*client{}, indexes: map[string]struct{}{}}
+	return owners{byTask: map[taskKey]*owner{}, clients: map[hook.Client]*client{}, indexes: map[string]struct{}{}}
 }
 
-func (os *owners) client(id dialect.Client) *client {
+func (os *owners) client(id hook.Client) *client {
 	c := os.clients[id]
 	if c == nil {
 		c = &client{owned: map[taskKey]struct{}{}}
@@ -71,7 +71,7 @@ func (os *owners) client(id dialect.Client) *client {
 
 // take notes that a client has taken a message, and reports whether it is
 // expected to record it.
-func (os *owners) take(task taskKey, by dialect.Client, now int64, roleEpoch uint64) bool {
+func (os *owners) take(task taskKey, by hook.Client, now int64, roleEpoch uint64) bool {
 	os.mu.Lock()
 	defer os.mu.Unlock()
 	task.tag = strings.Clone(task.tag)
@@ -87,7 +87,7 @@ func (os *owners) take(task taskKey, by dialect.Client, now int64, roleEpoch uin
 }
 
 // excuse returns the message that a client took and did not record, if any.
-func (os *owners) excuse(id dialect.Client) (taskKey, bool) {
+func (os *owners) excuse(id hook.Client) (taskKey, bool) {
 	os.mu.Lock()
 	defer os.mu.Unlock()
 	c := os.clients[id]
@@ -100,7 +100,7 @@ func (os *owners) excuse(id dialect.Client) (taskKey, bool) {
 	return task, true
 }
 
-func (os *owners) noteIndex(id dialect.Client, key, member []byte) {
+func (os *owners) noteIndex(id hook.Client, key, member []byte) {
 	os.mu.Lock()
 	defer os.mu.Unlock()
 	c := os.client(id)
@@ -110,7 +110,7 @@ func (os *owners) noteIndex(id dialect.Client, key, member []byte) {
 // record notes that a client has stored a hash field named like task's tag. It
 // reports whether that is a consumer's record, which comes after a ZADD of the
 // tag to the index that it returns.
-func (os *owners) record(task taskKey, from dialect.Client) (index []byte, ok bool) {
+func (os *owners) record(task taskKey, from hook.Client) (index []byte, ok bool) {
 	os.mu.Lock()
 	defer os.mu.Unlock()
 	c := os.clients[from]
@@ -136,7 +136,7 @@ func (os *owners) isIndex(key []byte) bool {
 	return ok
 }
 
-func (os *owners) noteErased(id dialect.Client, tag string, deliveries uint32) {
+func (os *owners) noteErased(id hook.Client, tag string, deliveries uint32) {
 	os.mu.Lock()
 	defer os.mu.Unlock()
 	c := os.client(id)
@@ -145,7 +145,7 @@ func (os *owners) noteErased(id dialect.Client, tag string, deliveries uint32) {
 
 // takeErased returns the deliveries of the message that a client is restoring,
 // or 0 if it is a new one.
-func (os *owners) takeErased(id dialect.Client, tag string) uint32 {
+func (os *owners) takeErased(id hook.Client, tag string) uint32 {
 	os.mu.Lock()
 	defer os.mu.Unlock()
 	if c := os.clients[id]; c != nil && c.erased == tag {
@@ -182,7 +182,7 @@ func (os *owners) orphanedSince(task taskKey, now int64) int64 {
 
 // close forgets a client, and returns the deliveries that it was the last to hold.
 // The newest is first, since each one that is put back goes ahead of the rest.
-func (os *owners) close(id dialect.Client) (orphans []taskKey) {
+func (os *owners) close(id hook.Client) (orphans []taskKey) {
 	os.mu.Lock()
 	defer os.mu.Unlock()
 	c := os.clients[id]

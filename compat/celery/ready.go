@@ -1,7 +1,7 @@
 package celery
 
 import (
-	"skipq/internal/dialect"
+	"skipq/internal/hook"
 	"skipq/internal/store"
 )
 
@@ -11,8 +11,8 @@ func rankOf(priority int, processBy int64) float64 {
 	return float64(int64(priority)*(latestTime+1) + min(processBy, latestTime))
 }
 
-// Push implements dialect.Dialect.
-func (m *mode) Push(db store.DB, from dialect.Client, list *store.List, key []byte, end store.End, element []byte) {
+// push is LPUSH or RPUSH of one element.
+func (m *mode) push(db store.DB, from hook.Client, list *store.List, key []byte, end store.End, element []byte) {
 	switch e := openBytes(element); e.kind {
 	case taskMessage:
 		m.separators.learn(string(key), &e)

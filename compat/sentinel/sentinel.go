@@ -1,6 +1,6 @@
 // Package sentinel lets clients find a group's leader as they would find a master
 // behind Redis Sentinel. Every node answers for itself, so each is also listed as
-// a sentinel. It plugs in as the Discovery of package commands.
+// a sentinel. It serves as the Discovery of package commands.
 //
 // While a node knows of no leader that serves, it knows of no such master, which
 // sends a client on to the next node. Redis's Sentinel would go on naming the old

@@ -1,0 +1,111 @@
+package commands
+
+import (
+	"skipq/commands/internal/admin"
+	"skipq/commands/internal/call"
+	"skipq/commands/internal/stats"
+	"skipq/resp"
+)
+
+// This file joins the engine to package admin, whose types the server sets up.
+
+// A SnapshotKind says under which of Redis's two names a snapshot runs. Both
+// write the same file; replies and INFO tell them apart, as tools expect.
+type SnapshotKind = admin.SnapshotKind
+
+// The kinds of snapshot.
+const (
+	NoSnapshot      = admin.NoSnapshot
+	SaveSnapshot    = admin.SaveSnapshot
+	RewriteSnapshot = admin.RewriteSnapshot
+)
+
+// A ShutdownMode says whether the server takes a snapshot as it stops.
+type ShutdownMode = admin.ShutdownMode
+
+// The modes are SHUTDOWN with no argument, with SAVE and with NOSAVE.
+const (
+	ShutdownAsConfigured = admin.ShutdownAsConfigured
+	ShutdownSave         = admin.ShutdownSave
+	ShutdownNoSave       = admin.ShutdownNoSave
+)
+
+// Persistence takes snapshots for the commands that ask for them.
+type Persistence = admin.Persistence
+
+// ErrSaveInProgress is what Save returns while another save is under way.
+var ErrSaveInProgress = admin.ErrSaveInProgress
+
+// Discovery is how clients find the leader.
+type Discovery = admin.Discovery
+
+// SetPersistence must be called before the first connection, if at all.
+func (e *Engine) SetPersistence(p Persistence) { e.admin.Persistence = p }
+
+// ExtendInfo has INFO call fill for the section with this title, such as
+// "Persistence", which it adds if need be. Setting a field that the section has
+// replaces its value. fill runs on any goroutine, perhaps with keys held, and so
+// must not lock the store. Call ExtendInfo before the first connection.
+func (e *Engine) ExtendInfo(title string, fill func(set func(name string, value any))) {
+	e.admin.ExtendInfo(title, fill)
+}
+
+func (e *Engine) connectAdmin(o Options) {
+	a := e.admin
+	a.Table, a.Stats, a.Hub, a.Scripts = e.table, e.stats, &e.hub, e.scripts
+	a.Log, a.Version, a.Shutdown, a.Loading = e.log, o.Version, o.Shutdown, e.Loading
+	a.Sessions = func() (all []admin.Session) {
+		for _, s := range e.sessionsByAge() {
+			all = append(all, s)
+		}
+		return all
+	}
+	a.SessionByID = func(id int64) admin.Session {
+		if s := e.sessionByID(id); s != nil {
+			return s
+		}
+		return nil
+	}
+}
+
+var _ admin.Caller = (*session)(nil)
+
+// Kill implements admin.Session. The session's goroutine learns of it later, so
+// whatever the killer's next command could see is undone here.
+func (s *session) Kill() {
+	s.conn.Close()
+	if w := s.waiter.Load(); w != nil {
+		w.place.Cancel()
+	}
+	s.engine.hub.Drop(&s.listener)
+	s.engine.forget(s)
+}
+
+// Refresh implements admin.Caller.
+func (s *session) Refresh() {
+	s.tally.FlushCalls(s.engine.stats)
+	s.show(stats.Now())
+}
+
+// Quit implements admin.Caller.
+func (s *session) Quit() { s.quitting = true }
+
+// AwaitCommit implements admin.Caller.
+func (s *session) AwaitCommit() { s.usedData = true }
+
+// WatchGroup implements admin.Caller.
+func (s *session) WatchGroup() { s.group.watches.Store(true) }
+
+// Later implements admin.Caller.
+func (s *session) Later(answer func(*resp.Writer)) error {
+	muted, protocol := s.muted, s.conn.Out().Protocol()
+	go func() {
+		var reply resp.Writer
+		reply.SetProtocol(protocol)
+		if answer(&reply); muted {
+			reply.Reset()
+		}
+		s.conn.Unpark(reply.Bytes())
+	}()
+	return call.ErrBlocked
+}

@@ -1,0 +1,33 @@
+package commands
+
+import (
+	"slices"
+
+	"skipq/commands/internal/admin"
+	"skipq/commands/internal/call"
+	"skipq/commands/internal/hash"
+	"skipq/commands/internal/jobs"
+	"skipq/commands/internal/keys"
+	"skipq/commands/internal/list"
+	"skipq/commands/internal/set"
+	"skipq/commands/internal/sortedset"
+	"skipq/commands/internal/str"
+)
+
+// families is the command table.
+func (e *Engine) families() []call.Family {
+	return []call.Family{
+		{Group: "sorted-set", Commands: sortedset.Commands()},
+		{Group: "queue", Commands: jobs.Commands()},
+		{Group: "list", Commands: list.Commands()},
+		{Group: "hash", Commands: hash.Commands()},
+		{Group: "set", Commands: set.Commands()},
+		{Group: "string", Commands: str.Commands()},
+		{Group: "generic", Commands: keys.Commands()},
+		{Group: "server", Commands: slices.Concat(keys.DatabaseCommands(), e.admin.Commands(), monitorCommands())},
+		{Group: "transactions", Commands: transactionCommands()},
+		{Group: "scripting", Commands: slices.Concat(scriptingCommands(), admin.FunctionCommands())},
+		{Group: "pubsub", Commands: pubSubCommands()},
+		{Group: "connection", Commands: append(connectionCommands(), clientCommand(e.admin.ClientCommands()))},
+	}
+}

@@ -1,0 +1,138 @@
+package call
+
+import (
+	"iter"
+
+	"skipq/internal/hook"
+	"skipq/internal/store"
+	"skipq/resp"
+)
+
+// Command is one row of the table.
+type Command struct {
+	// Name is in lower case. A subcommand is declared under its own word, and
+	// then known as "parent|word".
+	Name string
+	// Arity counts the arguments with the name; -n means at least n.
+	Arity int
+	Flags Flag
+	Keys  KeySpec
+	// Syntax is what follows the name: words in capitals are tokens, [a] is
+	// optional, <a | b> and [a | b] are choices, and "a [a ...]" repeats.
+	Syntax  string
+	Summary string
+
+	// Run is the handler. An error becomes the whole reply.
+	Run func(*Call) error
+	// Parallel, if set, is tried first, with nothing held. It reports false,
+	// having done and written nothing, to leave the command to run.
+	Parallel    func(*Call) bool
+	Subcommands []Command
+
+	// Set when the table is indexed.
+	ID     int
+	Group  string
+	Parent *Command
+	// Hook is what a job library adds to the command.
+	Hook   hook.Command
+	byWord map[string]*Command
+}
+
+// Flag is a set of traits of a command.
+type Flag uint32
+
+// These flags are Redis's, and COMMAND reports them.
+const (
+	Write       Flag = 1 << iota // may change data
+	ReadOnly                     // reads data and changes none
+	DenyOOM                      // may make the data larger
+	Admin                        // for operators; hidden from MONITOR
+	PubSub                       // part of publish and subscribe
+	NoScript                     // refused inside a script
+	Blocking                     // may block its client
+	LoadingOK                    // runs while the data is loading
+	Stale                        // runs on a node that is behind
+	SkipMonitor                  // not passed to MONITOR by dispatch
+	SkipSlowlog                  // not passed to SLOWLOG by dispatch
+	Fast                         // takes constant or logarithmic time
+	NoAuth                       // runs before AUTH
+	NoMulti                      // refused inside MULTI
+	BusyOK                       // runs while a script overruns
+
+	// The rest are skipq's own.
+
+	WholeKeyspace // holds the whole keyspace
+	Surveys       // like WholeKeyspace in a transaction; by itself it locks only if it needs to
+	Unqueued      // runs at once inside MULTI
+	SubscribedOK  // runs on a RESP2 connection that has subscriptions
+	Slow          // may run long, so it gets a goroutine of its own
+)
+
+// Has reports whether the command has any of the flags.
+func (cmd *Command) Has(f Flag) bool { return cmd.Flags&f != 0 }
+
+// Accepts reports whether so many arguments, the name included, fit the arity.
+func (cmd *Command) Accepts(args int) bool {
+	return args == cmd.Arity || cmd.Arity < 0 && args >= -cmd.Arity
+}
+
+// UsesData reports whether the command reads or writes the keyspace.
+func (cmd *Command) UsesData() bool { return cmd.Has(WholeKeyspace) || cmd.Keys != KeySpec{} }
+
+// KeySpec says which arguments are keys: those from First to Last in steps, and
+// those that follow the count at index Counted. A negative Last counts from
+// the end, and 0 means that a part is unused.
+type KeySpec struct{ First, Last, Step, Counted int }
+
+var (
+	OneKey   = KeySpec{First: 1, Last: 1, Step: 1}
+	TwoKeys  = KeySpec{First: 1, Last: 2, Step: 1}
+	EveryKey = KeySpec{First: 1, Last: -1, Step: 1}
+	// KeysThenTimeout is every argument but the last.
+	KeysThenTimeout = KeySpec{First: 1, Last: -2, Step: 1}
+)
+
+// In yields the keys among args, which have passed the arity check. A bad
+// count yields none of its keys, and is the handler's to report.
+func (k KeySpec) In(args [][]byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		last := k.Last
+		if last < 0 {
+			last += len(args)
+		}
+		for i := k.First; i > 0 && i <= last && i < len(args); i += k.Step {
+			if !yield(args[i]) {
+				return
+			}
+		}
+		for _, key := range k.CountedIn(args) {
+			if !yield(key) {
+				return
+			}
+		}
+	}
+}
+
+// CountedIn returns the keys that follow the count, if that is sound.
+func (k KeySpec) CountedIn(args [][]byte) [][]byte {
+	if k.Counted == 0 {
+		return nil
+	}
+	rest := args[k.Counted+1:]
+	if n, ok := resp.ParseInt(args[k.Counted]); ok && n >= 0 && n <= int64(len(rest)) {
+		return rest[:n]
+	}
+	return nil
+}
+
+// Shards returns what must be held to run the command.
+func (cmd *Command) Shards(s *store.Store, args [][]byte) store.Shards {
+	if cmd.Has(WholeKeyspace | Surveys) {
+		return store.AllShards
+	}
+	keys := cmd.Hook.Shards
+	for key := range cmd.Keys.In(args) {
+		keys |= s.ShardOf(key)
+	}
+	return keys
+}

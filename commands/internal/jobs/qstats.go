@@ -1,0 +1,70 @@
+package jobs
+
+import (
+	"math"
+
+	"skipq/commands/internal/call"
+	"skipq/internal/backlog"
+	"skipq/internal/store"
+)
+
+// QSTATS [key], inside a transaction or a script
+func qstats(c *call.Call) error {
+	return queueStats(c, func(_ store.Shards, read func()) error {
+		read()
+		return nil
+	})
+}
+
+// qstatsParallel holds one queue at a time, so that a survey of many stops nobody.
+func qstatsParallel(c *call.Call) bool { return queueStats(c, c.DB.Tx().Hold) == nil }
+
+func queueStats(c *call.Call, hold store.Hold) error {
+	survey := backlog.Survey{Store: c.Env.Store, DB: c.DB, Hold: hold, Grouping: c.Env.Grouping}
+	if len(c.Args) > 2 {
+		return call.ErrArity(c.Cmd)
+	}
+	if len(c.Args) == 2 {
+		q, found, err := survey.One(string(c.Args[1]))
+		if err != nil {
+			return err
+		}
+		if !found {
+			return c.Null()
+		}
+		writeQueue(c, &q)
+		return nil
+	}
+	queues, err := survey.All()
+	if err != nil {
+		return err
+	}
+	c.Reply.Array(len(queues))
+	for i := range queues {
+		writeQueue(c, &queues[i])
+	}
+	return nil
+}
+
+func writeQueue(c *call.Call, q *backlog.Queue) {
+	figure := func(name string, value float64) {
+		c.Reply.BulkString(name)
+		c.Reply.Double(math.Round(value*1000) / 1000)
+	}
+	c.Reply.Map(13)
+	c.TextField("name", q.Name)
+	c.TextField("type", q.Type)
+	c.IntField("ready", q.Ready)
+	c.IntField("delayed", q.Delayed)
+	c.IntField("inflight", q.InFlight)
+	c.IntField("dead", q.Dead)
+	c.IntField("late", q.Late)
+	c.IntField("maxlen", q.MaxLen)
+	c.IntField("consumers", q.Consumers)
+	figure("oldest_seconds", q.Oldest.Seconds())
+	figure("rate_in", q.In)
+	figure("rate_out", q.Out)
+	drain, draining := q.Drain()
+	c.Reply.BulkString("drain_seconds")
+	c.WriteScore(math.Round(drain.Seconds()*1000)/1000, draining)
+}

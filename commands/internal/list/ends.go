@@ -1,0 +1,163 @@
+package list
+
+import (
+	"time"
+
+	"skipq/commands/internal/call"
+	"skipq/internal/store"
+)
+
+// LPUSH, RPUSH, LPUSHX or RPUSHX key element [element ...]
+func pushTo(end store.End, create bool) func(*call.Call) error {
+	return func(c *call.Call) error {
+		list, err := c.DB.List(c.Args[1])
+		if err != nil {
+			return err
+		}
+		if create || list.Exists() {
+			for _, element := range c.Args[2:] {
+				if push := c.Cmd.Hook.Push; push != nil {
+					push(c.ForHook(), &list, end, element)
+				} else {
+					list.Push(end, element)
+				}
+			}
+		}
+		return c.Int(list.Len())
+	}
+}
+
+// LPOP or RPOP key [count]
+func popFrom(end store.End) func(*call.Call) error {
+	return func(c *call.Call) (err error) {
+		count, counted := 1, len(c.Args) == 3
+		if len(c.Args) > 3 {
+			return call.ErrArity(c.Cmd)
+		}
+		if counted {
+			if count, err = c.IntArgFrom(2, 0, call.ErrNotPositive); err != nil {
+				return err
+			}
+		}
+		list, err := c.DB.List(c.Args[1])
+		switch {
+		case err != nil:
+			return err
+		case !list.Exists() && counted:
+			return c.NullArray()
+		case !list.Exists():
+			return c.Null()
+		case counted:
+			return popElements(c, &list, end, count)
+		}
+		return c.BulkString(list.Pop(end))
+	}
+}
+
+// popElements takes up to count elements and replies with them as an array.
+func popElements(c *call.Call, list *store.List, end store.End, count int) error {
+	count = min(count, list.Len())
+	c.Reply.Array(count)
+	for range count {
+		c.Reply.BulkString(list.Pop(end))
+	}
+	return nil
+}
+
+// BLPOP or BRPOP key [key ...] timeout
+func blockingPopFrom(end store.End) func(*call.Call) error {
+	return func(c *call.Call) error {
+		key, found, err := c.BlockingPopKey(store.KindList)
+		if !found {
+			return err
+		}
+		list, err := c.DB.List(key)
+		if err != nil {
+			return err
+		}
+		c.Reply.Array(2)
+		c.Reply.Bulk(key)
+		if pop := c.Cmd.Hook.Pop; pop != nil {
+			return c.BulkString(pop(c.ForHook(), &list, key))
+		}
+		return c.BulkString(list.Pop(end))
+	}
+}
+
+// LMPOP, or BLMPOP timeout, numkeys key [key ...] <LEFT | RIGHT> [COUNT count]
+func lmpop(c *call.Call) error {
+	p, err := c.MultiPopArgs("right", "left")
+	if err != nil {
+		return err
+	}
+	key, found, err := c.MultiPopKey(p, store.KindList)
+	if !found {
+		return err
+	}
+	list, err := c.DB.List(key)
+	if err != nil {
+		return err
+	}
+	end := store.Back
+	if p.Second {
+		end = store.Front
+	}
+	c.Reply.Array(2)
+	c.Reply.Bulk(key)
+	return popElements(c, &list, end, p.Count)
+}
+
+func endArg(c *call.Call, i int) (store.End, error) {
+	switch {
+	case c.Is(i, "left"):
+		return store.Front, nil
+	case c.Is(i, "right"):
+		return store.Back, nil
+	}
+	return store.Back, call.ErrSyntax
+}
+
+// LMOVE or BLMOVE source destination <LEFT | RIGHT> <LEFT | RIGHT> [timeout]
+func lmove(c *call.Call) error {
+	from, err := endArg(c, 3)
+	if err != nil {
+		return err
+	}
+	to, err := endArg(c, 4)
+	if err != nil {
+		return err
+	}
+	return moveElement(c, from, to)
+}
+
+// RPOPLPUSH or BRPOPLPUSH source destination [timeout]
+func rpoplpush(c *call.Call) error { return moveElement(c, store.Back, store.Front) }
+
+func moveElement(c *call.Call, from, to store.End) (err error) {
+	var timeout time.Duration
+	if c.Cmd.Has(call.Blocking) {
+		if timeout, err = c.TimeoutArg(len(c.Args) - 1); err != nil {
+			return err
+		}
+	}
+	source, err := c.DB.List(c.Args[1])
+	switch {
+	case err != nil:
+		return err
+	case source.Exists():
+	case c.Cmd.Has(call.Blocking) && c.Origin.MayBlock():
+		destination := c.Env.Store.ShardOf(c.Args[2])
+		return c.Block(store.Wait{Kind: store.KindList, Keys: c.Args[1:2], ExtraShards: destination, Timeout: timeout})
+	default:
+		return c.Null()
+	}
+	destination, err := c.DB.List(c.Args[2])
+	if err != nil {
+		return err
+	}
+	// Pushing first keeps a list that rotates onto itself, and its expiry, alive.
+	element := source.Peek(from)
+	destination.Push(to, []byte(element))
+	source.Drop(from, 1)
+	return c.BulkString(element)
+}

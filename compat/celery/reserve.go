@@ -1,0 +1,92 @@
+package celery
+
+import (
+	"bytes"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"skipq/internal/reserve"
+	"skipq/resp"
+)
+
+// reserveRules let Celery's workers drain a full broker, with the mode on or off.
+var reserveRules = reserve.Rules{Transaction: classOfTransaction, Command: classOfCommand, Script: classOfScript}
+
+func classOfTransaction(all, growing []reserve.Command) reserve.Class {
+	hasOnKey := func(name string) bool {
+		return slices.ContainsFunc(all, func(c reserve.Command) bool {
+			return c.Is(name) && bytes.Equal(c.Args[1], growing[0].Args[1])
+		})
+	}
+	switch {
+	case len(growing) == 2 && recordsDelivery(growing[0], growing[1]):
+		return reserve.InFlight
+	case len(growing) != 1:
+	case growing[0].Is("set", "setex", "psetex") && hasOnKey("publish"):
+		// A result is stored and announced.
+		return reserve.Result
+	case reserve.Has(all, "get") && hasOnKey(groupCounters[growing[0].Name]):
+		return reserve.Result
+	}
+	return reserve.NewWork
+}
+
+// groupCounters maps each way in which a result joins its group to the command
+// that then counts the group, against a total that is read with GET.
+var groupCounters = map[string]string{"zadd": "zcount", "rpush": "llen"}
+
+var scriptCall = regexp.MustCompile(`redis\.p?call\(\s*['"](\w+)`)
+
+// classOfScript reads off the source whether a script joins a result to its group.
+func classOfScript(source string, first reserve.Command) reserve.Class {
+	counter, joins := groupCounters[first.Name]
+	if !joins {
+		return reserve.NewWork
+	}
+	calls := make(map[string]bool)
+	for _, match := range scriptCall.FindAllStringSubmatch(source, -1) {
+		calls[strings.ToLower(match[1])] = true
+	}
+	if calls[counter] && calls["get"] {
+		return reserve.Result
+	}
+	return reserve.NewWork
+}
+
+// recordsDelivery reports whether two commands file one job under one tag: its
+// time in a sorted set and its body in a hash.
+func recordsDelivery(index, body reserve.Command) bool {
+	return index.Is("zadd") && len(index.Args) == 4 && body.Is("hset") && len(body.Args) == 4 &&
+		bytes.Equal(index.Args[3], body.Args[2])
+}
+
+func classOfCommand(c reserve.Command) reserve.Class {
+	var byWorker bool
+	switch args := c.Args; c.Name {
+	case "set":
+		// A task that starts a group stores its total.
+		_, isCount := resp.ParseInt(args[2])
+		byWorker = isCount && len(args) == 5 && bytes.EqualFold(args[3], []byte("ex"))
+	case "sadd":
+		// A worker that starts adds its queues to the routing table.
+		byWorker = len(args) == 3 && len(args[2]) <= reserve.ShortValue
+	case "lpush", "rpush":
+		byWorker = len(args) == 3 && sentByWorker(args[2])
+	}
+	if byWorker {
+		return reserve.Result
+	}
+	return reserve.NewWork
+}
+
+// sentByWorker reports whether a message's headers show that it answers a
+// control request, or carries on from a task: a retry, the next link of a chain
+// or the callback of a chord.
+func sentByWorker(message []byte) bool {
+	headers := gjson.GetBytes(message, "headers")
+	return headers.Get("ticket").Type == gjson.String || headers.Get("parent_id").Type == gjson.String ||
+		headers.Get("retries").Int() > 0
+}
