@@ -31,8 +31,8 @@
 //  2. Whoever has seen a change can wait for it with Log.Commit, since no
 //     change is visible to another Tx, no waiter is woken and no AfterAppend
 //     function runs before the record is appended.
-//  3. Outside a transaction no collection is empty, and no waiter could be served:
-//     the transaction that feeds a key serves its waiters before it ends.
+//  3. Outside a transaction no collection but a stream is empty, and no waiter could be
+//     served: the transaction that feeds a key serves its waiters before it ends.
 //
 // A lock per key was rejected: keys come and go with every job, so their locks
 // would need a table with locks of its own, and a script would have no cheap

@@ -53,6 +53,17 @@ const (
 	opListRemove    op = 56
 	opListRank      op = 57
 
+	opStreamAdd            op = 60
+	opStreamDrop           op = 61
+	opStreamDelete         op = 62
+	opStreamHistory        op = 63
+	opStreamGroupSet       op = 64
+	opStreamGroupDelete    op = 65
+	opStreamConsumerSet    op = 66
+	opStreamConsumerDelete op = 67
+	opStreamPendingSet     op = 68
+	opStreamPendingDelete  op = 69
+
 	opFormat op = 255 // opens a record that has any effect newer than format 1
 )
 
@@ -106,6 +117,17 @@ var layouts = [256]operands{
 	opListInsert:    known | hasN | hasA,                   // index, element
 	opListRemove:    known | hasN | hasA,                   // how many, from the back if negative; element
 	opListRank:      known | hasN | hasM | hasScore | hasA, // turn, deliveries, rank, element
+
+	opStreamAdd:            known | hasN | hasM | hasA,        // ID, fields
+	opStreamDrop:           known | hasN,                      // count
+	opStreamDelete:         known | hasN | hasM,               // ID
+	opStreamHistory:        known | hasN | hasM | hasA,        // last ID; entries added and highest ID deleted
+	opStreamGroupSet:       known | hasN | hasM | hasA | hasB, // last ID delivered, group, entries read
+	opStreamGroupDelete:    known | hasA,                      // group
+	opStreamConsumerSet:    known | hasN | hasM | hasA | hasB, // seen, active, group, consumer
+	opStreamConsumerDelete: known | hasA | hasB,               // group, consumer
+	opStreamPendingSet:     known | hasN | hasM | hasA | hasB, // ID, group; time, deliveries and consumer
+	opStreamPendingDelete:  known | hasN | hasM | hasA,        // ID, group
 
 	opFormat: known | hasN, // format
 }

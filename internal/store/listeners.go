@@ -30,7 +30,9 @@ type keyListeners struct {
 	// first and last bound the waiters, in order of arrival.
 	first, last *waiterLink
 	waiters     int
-	watches     map[*Watch]struct{}
+	// onLoss counts the waiters with Wait.OnLoss.
+	onLoss  int
+	watches map[*Watch]struct{}
 	// ready is set while the key is in the ready list of the shard's holder.
 	ready    bool
 	reminder reminder
@@ -71,14 +73,19 @@ func (l *listeners) any(db int, key []byte) bool {
 }
 
 // notify tells the key's listeners that it has changed.
-func (s *slot) notify() {
+func (s *slot) notify() { s.tell((*Tx).signal) }
+
+// wake has the key's waiters tried, and leaves its watches alone.
+func (s *slot) wake() { s.tell((*Tx).markReady) }
+
+func (s *slot) tell(news func(*Tx, *keyListeners)) {
 	l := &s.shard.listeners
 	if l.keys.Load() == 0 || s.index >= Databases {
 		return
 	}
 	l.mu.Lock()
 	if k := l.byKey[s.index][string(s.key)]; k != nil {
-		s.tx.signal(k)
+		news(s.tx, k)
 	}
 	l.mu.Unlock()
 }

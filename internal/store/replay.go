@@ -187,6 +187,9 @@ func (s *slot) apply(f *effect) bool {
 		return s.mayHold(KindSet) && (&Set{*s}).replay(f)
 	case opSortedPut, opSortedPutFull, opSortedRemove:
 		return s.mayHold(KindSortedSet) && (&SortedSet{*s}).replay(f)
+	case opStreamAdd, opStreamDrop, opStreamDelete, opStreamHistory, opStreamGroupSet, opStreamGroupDelete,
+		opStreamConsumerSet, opStreamConsumerDelete, opStreamPendingSet, opStreamPendingDelete:
+		return s.mayHold(KindStream) && (&Stream{*s}).replay(f)
 	default:
 		return s.mayHold(KindList) && (&List{*s}).replay(f)
 	}

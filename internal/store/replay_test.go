@@ -48,12 +48,14 @@ func mutate(r *rand.Rand, tx *Tx) {
 func mutateValue(r *rand.Rand, db DB, key, word []byte, end End) {
 	kind, remove := db.Kind(key), r.IntN(3) == 0
 	if kind == KindNone {
-		kind = Kind(1 + r.IntN(5))
+		kind = Kind(1 + r.IntN(6))
 	}
 	switch kind {
 	case KindString:
 		s := must(db.String(key))
 		s.Patch(r.IntN(12), word)
+	case KindStream:
+		mutateStream(r, must(db.Stream(key)), word)
 	case KindHash:
 		if h := must(db.Hash(key)); !remove || !h.Delete(word) {
 			h.Set(word, key)

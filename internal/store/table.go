@@ -18,11 +18,12 @@ const (
 	KindHash
 	KindSet
 	KindSortedSet
+	KindStream
 )
 
 // String returns the name that TYPE gives the kind.
 func (k Kind) String() string {
-	return [...]string{"none", "string", "list", "hash", "set", "zset"}[k]
+	return [...]string{"none", "string", "list", "hash", "set", "zset", "stream"}[k]
 }
 
 // value is what a key holds.

@@ -30,6 +30,8 @@ type Tx struct {
 	shared  Shared
 	overrun overrun
 	popped  []byte
+	// operand is room for the operand of one effect.
+	operand []byte
 }
 
 // NewTx returns a Tx that holds nothing.
@@ -124,6 +126,9 @@ func (tx *Tx) settle() {
 	}
 	if cap(tx.popped) > keptBufferSize {
 		tx.popped = nil
+	}
+	if cap(tx.operand) > keptBufferSize {
+		tx.operand = nil
 	}
 }
 

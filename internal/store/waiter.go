@@ -26,6 +26,8 @@ type Wait struct {
 	Keys [][]byte
 	// ScoreLimit keeps a sorted set from being offered until its head is admitted.
 	ScoreLimit ScoreLimit
+	// OnLoss has Take called too when a key is deleted or gets another kind of value.
+	OnLoss bool
 	// ExtraShards covers the other keys that Take writes.
 	ExtraShards Shards
 	// Timeout is zero to wait for ever.
@@ -42,6 +44,7 @@ type Waiter struct {
 	consumer    Consumer
 	kind        Kind
 	limit       ScoreLimit
+	onLoss      bool
 	extraShards Shards
 
 	mu    sync.Mutex
@@ -62,7 +65,7 @@ type waiterLink struct {
 // Block puts consumer at the back of the line of each key.
 func (db DB) Block(consumer Consumer, wait Wait) *Waiter {
 	s := db.tx.store
-	w := &Waiter{store: s, consumer: consumer, kind: wait.Kind, limit: wait.ScoreLimit, extraShards: wait.ExtraShards}
+	w := &Waiter{store: s, consumer: consumer, kind: wait.Kind, limit: wait.ScoreLimit, onLoss: wait.OnLoss, extraShards: wait.ExtraShards}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.links = make([]waiterLink, 0, len(wait.Keys))
@@ -102,6 +105,9 @@ func (w *Waiter) join(l *listeners, db int, key []byte) {
 	}
 	line.last = link
 	line.waiters++
+	if w.onLoss {
+		line.onLoss++
+	}
 	if w.extraShards != 0 {
 		l.withExtra++
 		l.extraShards.Or(uint64(w.extraShards))
@@ -154,6 +160,9 @@ func (link *waiterLink) leave() {
 	}
 	link.prev = nil
 	line.waiters--
+	if link.waiter.onLoss {
+		line.onLoss--
+	}
 	line.dropIfUnused()
 	if link.waiter.extraShards != 0 {
 		if l.withExtra--; l.withExtra == 0 {
@@ -178,7 +187,7 @@ func (tx *Tx) serveLine(line *keyListeners) {
 	db, mu := tx.DB(line.db), &line.owner.mu
 	mu.Lock()
 	line.ready = false
-	link := line.first
+	link, onLoss := line.first, line.onLoss > 0
 	mu.Unlock()
 	if link == nil {
 		return
@@ -186,9 +195,9 @@ func (tx *Tx) serveLine(line *keyListeners) {
 	// refused is a limit that the head is known to be above, so that a line of
 	// like waiters costs one look at the set.
 	var refused ScoreLimit
-	for kind := db.Kind(line.key); kind != KindNone && !db.holdsBack(line, kind) && link != nil; {
+	for kind := db.Kind(line.key); (kind != KindNone || onLoss) && !db.holdsBack(line, kind) && link != nil; {
 		switch w := link.waiter; {
-		case w.kind != kind, refused.limited && w.limit == refused:
+		case w.kind != kind && !w.onLoss, refused.limited && w.limit == refused:
 		case !w.limit.admitsHead(db, line):
 			refused = w.limit
 		case w.offer(db):
