@@ -59,7 +59,7 @@ func (db DB) QueueState(key []byte) QueueState {
 func (g *QueueState) readLine(l *listeners, db int, key []byte) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if k := l.byKey[db][string(key)]; k != nil && k.first != nil {
+	if k := l.byKey[db][string(key)]; k != nil && k.first != nil && k.first.waiter.kind != KindStream {
 		w := k.first.waiter
 		g.Kind, g.Waiters = w.kind, k.waiters
 		if w.limit.unit != 0 {
@@ -164,7 +164,7 @@ func (sh *shard) addIdleQueues(db int, keys map[string]struct{}) {
 	sh.listeners.mu.Lock()
 	defer sh.listeners.mu.Unlock()
 	for key, k := range sh.listeners.byKey[db] {
-		if k.waiters > 0 {
+		if k.first != nil && k.first.waiter.kind != KindStream {
 			keys[key] = struct{}{}
 		}
 	}
