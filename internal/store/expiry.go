@@ -36,7 +36,7 @@ func (db DB) SetExpireAt(key []byte, at int64) bool {
 		return false
 	}
 	if at <= db.tx.Now() {
-		return s.delete()
+		return s.deleteExpired()
 	}
 	s.setExpiry(at)
 	return true
@@ -82,8 +82,20 @@ func (s *slot) expire() {
 		s.entry = nil
 		return
 	}
-	s.delete()
+	s.deleteExpired()
 	s.tx.store.expired.Add(1)
+}
+
+// deleteExpired is delete that spares the Delayed schedule, whose elements were
+// not in the key when its time came.
+func (s *slot) deleteExpired() bool {
+	if s.sideTables() > 0 {
+		for _, index := range [...]int{Leases.recordTable(s.index), Leases.timeTable(s.index)} {
+			side := s.inSideTable(index / Databases)
+			side.remove()
+		}
+	}
+	return s.remove()
 }
 
 // expirySchedule tells the sweeper of a key that expires before its alarm.

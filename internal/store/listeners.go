@@ -78,6 +78,12 @@ func (s *slot) notify() { s.tell((*Tx).signal) }
 // wake has the key's waiters tried, and leaves its watches alone.
 func (s *slot) wake() { s.tell((*Tx).markReady) }
 
+// Offer has key's waiters tried again when the transaction ends.
+func (db DB) Offer(key []byte) {
+	s := db.find(key)
+	s.wake()
+}
+
 func (s *slot) tell(news func(*Tx, *keyListeners)) {
 	l := &s.shard.listeners
 	if l.keys.Load() == 0 || s.index >= Databases {

@@ -24,6 +24,7 @@ type rankedList struct {
 	// firstTurn and lastTurn bound the turns of all entries.
 	firstTurn, lastTurn int64
 	scratch             []byte
+	deadlines           deadlines
 }
 
 const labelSize = 8 + 8 + 4
@@ -35,7 +36,7 @@ func turnOf(e zset.Entry) int64 {
 func elementOf(e zset.Entry) []byte { return e.Member[labelSize:] }
 
 func rankOf(e zset.Entry) Rank {
-	return Rank{e.Score, e.Deliveries, binary.BigEndian.Uint32(e.Member[16:])}
+	return Rank{Value: e.Score, Deliveries: e.Deliveries, Hint: binary.BigEndian.Uint32(e.Member[16:])}
 }
 
 // put adds an element. element may belong to an entry that is still in the set.
@@ -45,7 +46,13 @@ func (v *rankedList) put(rank Rank, turn int64, element []byte) {
 	member = append(binary.BigEndian.AppendUint32(member, rank.Hint), element...)
 	v.entries.Put(zset.Entry{Member: member, Score: rank.Value, Deliveries: rank.Deliveries})
 	v.firstTurn, v.lastTurn = min(v.firstTurn, turn), max(v.lastTurn, turn)
+	v.deadlines.add(member, rank)
 	v.keep(member)
+}
+
+func (v *rankedList) remove(member []byte) {
+	v.deadlines.remove(member)
+	v.entries.Remove(member)
 }
 
 func (v *rankedList) keep(buffer []byte) {
@@ -130,12 +137,13 @@ func (v *rankedList) push(end End, element []byte, _ int64) {
 
 func (v *rankedList) drop(end End) {
 	e, _ := v.entries.Pop(end == Front, v.scratch[:0])
+	v.deadlines.remove(e.Member)
 	v.keep(e.Member)
 }
 
 func (v *rankedList) set(i int, element []byte) {
 	e := v.entry(i)
-	v.entries.Remove(e.Member)
+	v.remove(e.Member)
 	v.put(Rank{Value: e.Score}, turnOf(e), element)
 }
 
@@ -156,7 +164,7 @@ func (v *rankedList) insert(i int, element []byte, now int64) {
 		inTheWay = append(inTheWay, e)
 	}
 	for _, e := range inTheWay {
-		v.entries.Remove(e.Member)
+		v.remove(e.Member)
 	}
 	for _, e := range inTheWay {
 		v.put(rankOf(e), turnOf(e)+1, elementOf(e))
@@ -176,7 +184,7 @@ func (v *rankedList) sift(end End, depth int, unwanted string) {
 		}
 	}
 	for _, member := range members {
-		v.entries.Remove(member)
+		v.remove(member)
 	}
 }
 
@@ -193,6 +201,9 @@ type Rank struct {
 	// Hint is whatever would spare the caller work when the element leaves. It is
 	// not stored, and so may come back as 0.
 	Hint uint32
+	// Deadline, unless it is 0, takes the place of Value for CountDue. It is not
+	// stored either.
+	Deadline float64
 }
 
 // PushRanked adds element by its rank. Among equals it stands nearest to end.

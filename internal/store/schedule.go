@@ -18,8 +18,8 @@ type ScheduleKind int
 const (
 	// Leases are the members that are out of a sorted set for now, and Delayed the
 	// elements that have yet to join a list. Both belong to their key. They outlive
-	// it becoming empty, go when it is deleted, overwritten or expires, and follow
-	// a rename.
+	// it becoming empty, go when it is deleted or overwritten, and follow a rename.
+	// Leases also go when it expires.
 	Leases  ScheduleKind = 0
 	Delayed ScheduleKind = 1
 	// A Standalone schedule belongs to no key: only a flush removes it.
@@ -105,8 +105,18 @@ func (a *Schedule) Put(id, record []byte, at int64) {
 func (a *Schedule) Note(id, record []byte) { a.records.Set(id, record) }
 
 // Reschedule changes the time of a record that exists.
-func (a *Schedule) Reschedule(id []byte, at int64) {
-	a.times.Put(zset.Entry{Member: id, Score: float64(at), Arrival: a.times.tx.nextArrival()})
+func (a *Schedule) Reschedule(id []byte, at int64) { a.RescheduleWithLead(id, at, 0) }
+
+// RescheduleWithLead is Reschedule that stores a number with the time: how long
+// before it the record's wait began, in a unit of the caller's choice.
+func (a *Schedule) RescheduleWithLead(id []byte, at int64, lead uint32) {
+	a.times.Put(zset.Entry{Member: id, Score: float64(at), Arrival: a.times.tx.nextArrival(), Deliveries: lead})
+}
+
+// Lead returns what RescheduleWithLead stored with a record's time, or 0.
+func (a *Schedule) Lead(id []byte) uint32 {
+	e, _ := a.times.Get(id)
+	return e.Deliveries
 }
 
 // Remove takes a record out, and reports whether it was there.

@@ -1,0 +1,42 @@
+package store
+
+import "skipq/internal/store/zset"
+
+// deadlines indexes the entries of a ranked list that have a Rank.Deadline, by
+// their labels. Both sets are nil while there are none.
+type deadlines struct{ byRank, byDeadline *zset.Set }
+
+// indexTuning serves sets whose members' ages and contended pops are of no interest.
+var indexTuning zset.Tuning
+
+func (d *deadlines) add(member []byte, rank Rank) {
+	if rank.Deadline == 0 {
+		return
+	}
+	if d.byRank == nil {
+		*d = deadlines{zset.New(&indexTuning), zset.New(&indexTuning)}
+	}
+	d.byRank.Put(zset.Entry{Member: member[:labelSize], Score: rank.Value})
+	d.byDeadline.Put(zset.Entry{Member: member[:labelSize], Score: rank.Deadline})
+}
+
+func (d *deadlines) remove(member []byte) {
+	if d.byRank == nil {
+		return
+	}
+	if _, had := d.byRank.Remove(member[:labelSize]); had {
+		d.byDeadline.Remove(member[:labelSize])
+	}
+	if d.byRank.Len() == 0 {
+		*d = deadlines{}
+	}
+}
+
+// CountDue is CountBelow, but goes by an element's Rank.Deadline if it has one.
+func (l *List) CountDue(value float64) int {
+	n := l.CountBelow(value)
+	if v, ok := l.value().(*rankedList); ok && v.deadlines.byRank != nil {
+		n += v.deadlines.byDeadline.CountBelow(value, false) - v.deadlines.byRank.CountBelow(value, false)
+	}
+	return n
+}
