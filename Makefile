@@ -5,9 +5,9 @@ FUZZTIME ?= 15000x
 ROOMY := GOGC=400
 # As make dist compiles. With an empty build cache, each other way costs minutes.
 AS_RELEASE := $(ROOMY) CGO_ENABLED=0 GOFLAGS="-trimpath -buildvcs=false"
-PYENV := $(AS_RELEASE) go run ./integration/internal/harness/pyenv
+INSTALL := $(AS_RELEASE) go run ./integration/internal/harness/install
 
-.PHONY: build dist test bench fuzz lint
+.PHONY: build dist check setup test bench fuzz lint
 
 build:
 	go build -o skipq ./cmd/skipq
@@ -16,17 +16,26 @@ build:
 dist:
 	cmd/skipq/packaging/dist.sh
 
+# The tests that need nothing but Go.
+check:
+	$(AS_RELEASE) go test -exec='env -u GOGC' -vet=off $$(go list ./... | grep -v /integration/)
+
+# Gets all that the tests need, so that what cannot be had is known before the first of them runs.
+setup:
+	.ci/packages test
+	go mod download
+	$(INSTALL)
+
 # Most integration tests wait on other processes, so more of them run at once than there are cores.
 # Vetting is left to lint, and the tests get the collector's own settings.
-test:
-	$(PYENV)
+test: setup
 	$(ROOMY) go test -exec='env -u GOGC' -vet=off -race -count=1 -parallel=6 -timeout=15m ./...
 
 # Rewrites docs/benchmarks.md, and the figures that other pages quote from it.
 # SECTION picks some of its sections, as a regular expression.
 SECTION ?= .
 ROUNDS ?= 3
-bench:
+bench: setup
 	go test ./integration/bench -run='^$$' -bench='Report/^($(SECTION))' -benchtime=1x -timeout=3h -v -rounds=$(ROUNDS) -publish
 
 # The go command fuzzes one target at a time. FUZZTIME is a count of runs, because at
@@ -41,13 +50,16 @@ fuzz:
 
 # Python under integration/ and testdata/ is test code, which needs no annotations.
 lint: $(GOLANGCI_LINT)
+	.ci/packages lint
 	$(AS_RELEASE) $(GOLANGCI_LINT) run ./...
 	$(AS_RELEASE) go vet ./...
-	@set -ex; tools=$$($(PYENV) tools); \
+	@set -ex; tools=$$($(INSTALL) tools); \
 	"$$tools/bin/ruff" check .; \
 	"$$tools/bin/ruff" format --check .; \
 	typed=$$(git ls-files '*.py' ':!integration' ':!*/testdata/*'); \
 	if [ -n "$$typed" ]; then "$$tools/bin/mypy" --strict --ignore-missing-imports --cache-dir=.cache/mypy $$typed; fi
+	@set -ex; modules=$$($(INSTALL) node)/node_modules; NODE_PATH="$$modules" "$$modules/.bin/eslint" --max-warnings=0 .
+	rubocop --cache=false integration
 
 # Most of this is linters that are off, and not worth the time to optimise.
 $(GOLANGCI_LINT):

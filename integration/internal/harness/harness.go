@@ -7,7 +7,7 @@
 //
 // Two environment variables change what it does:
 //
-//	SKIPQ_CACHE        where Python environments are kept (default .cache in the checkout)
+//	SKIPQ_CACHE        where Python and Node.js packages are kept (default .cache in the checkout)
 //	SKIPQ_TEST_SERVER  "redis" or "valkey" starts that server in place of skipq,
 //	                   to check a test's expectations against a reference
 package harness

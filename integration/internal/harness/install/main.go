@@ -1,0 +1,33 @@
+// Install makes the tests' Python and Node.js environments, and prints their
+// directories. An argument is "node" or the name of a Python environment. With
+// none it makes all of them.
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"skipq/integration/internal/harness"
+)
+
+func main() {
+	names := os.Args[1:]
+	if len(names) == 0 {
+		for _, python := range harness.Pythons {
+			names = append(names, string(python))
+		}
+		names = append(names, "node")
+	}
+	for _, name := range names {
+		install := harness.Python(name).Install
+		if name == "node" {
+			install = harness.InstallNode
+		}
+		dir, err := install()
+		if err != nil {
+			fmt.Fprintln(os.Stderr, "install:", err)
+			os.Exit(1)
+		}
+		fmt.Println(dir)
+	}
+}
