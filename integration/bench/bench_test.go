@@ -20,6 +20,7 @@ var sections = []struct {
 	measure func(run) page
 }{
 	{"machine", machine},
+	{"libraries", libraries},
 	{"pipelined", pipelined},
 	{"unpipelined", unpipelined},
 	{"durable", durableRows},

@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"skipq/integration/internal/harness"
 )
 
@@ -156,9 +158,15 @@ func number(t testing.TB, text string) float64 {
 }
 
 // cpuTime is the user and system time of the server and of the children that it has reaped.
-func cpuTime(t testing.TB, s *harness.Server) (total time.Duration) {
+func cpuTime(t testing.TB, s *harness.Server) time.Duration {
+	// This is the id that clock_getcpuclockid gives. It counts nanoseconds, where /proc counts ticks.
+	var own unix.Timespec
+	if err := unix.ClockGettime(^int32(s.Pid())<<3|2, &own); err != nil {
+		t.Fatal(err)
+	}
 	const tick = 10 * time.Millisecond
-	for _, ticks := range procFields(t, s, "stat", ") ")[11:15] {
+	total := time.Duration(own.Nano())
+	for _, ticks := range procFields(t, s, "stat", ") ")[13:15] {
 		total += time.Duration(number(t, ticks)) * tick
 	}
 	return total

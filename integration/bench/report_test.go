@@ -56,10 +56,13 @@ func (r row) verdict() string {
 }
 
 func (r row) show(o outcome) string {
-	if r.unit == "" {
-		return figure(o.value/1000) + "k/s"
+	switch {
+	case r.unit != "":
+		return figure(o.value) + " " + r.unit
+	case o.value < 1000:
+		return figure(o.value) + "/s"
 	}
-	return figure(o.value) + " " + r.unit
+	return figure(o.value/1000) + "k/s"
 }
 
 // figure keeps about three digits.
