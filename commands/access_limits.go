@@ -28,6 +28,8 @@ type access struct {
 	authenticated bool
 	// listening is set for a subscriber or a monitor.
 	listening bool
+	// keptOpen is set by a hook, from any goroutine, and so is read only under mu.
+	keptOpen bool
 }
 
 func (s *session) setAuthenticated(authenticated bool) {
@@ -60,6 +62,8 @@ func (a *access) limits(settings *config.Settings) resp.Limits {
 	output, idle := settings.OutputLimits.Normal, settings.Timeout
 	if a.listening {
 		output, idle = settings.OutputLimits.PubSub, 0
+	} else if a.keptOpen {
+		idle = 0
 	}
 	if !a.authenticated && settings.RequirePass != "" {
 		limits := unauthenticatedLimits

@@ -131,7 +131,7 @@ func (s *session) refuse(cmd *call.Command, args [][]byte, err error) {
 
 // execute runs a call from the client, holding its keys meanwhile.
 func (s *session) execute(c *call.Call) error {
-	if !c.Cmd.UsesData() {
+	if more := c.Cmd.Hook.ShardsFor; !c.Cmd.UsesData() && (more == nil || more(c.Args) == 0) {
 		s.tx.Release()
 		return s.engine.invoke(c)
 	}

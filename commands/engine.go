@@ -109,6 +109,9 @@ func New(o Options) *Engine {
 	for name, hooks := range e.hooks.Commands {
 		e.table.Named([]byte(name)).Hook = *hooks
 	}
+	if e.hooks.Attach != nil {
+		e.hooks.Attach(hookHost{e})
+	}
 	e.stats = stats.New(e.table, func() stats.Totals { return e.totals(o.Traffic) })
 	e.connectAdmin(o)
 	lease.Install(e.store)

@@ -32,7 +32,7 @@ type Settings struct {
 	PopExact   bool
 	SprayWidth int
 
-	Celery                                                  bool
+	Celery, CeleryAskWorkers                                bool
 	CeleryGrace, CeleryCeiling, CelerySlack, CeleryReplyTTL time.Duration
 	CeleryMaxDeliveries                                     int // 0: no limit
 

@@ -96,8 +96,13 @@ var table = []Group{
 			value:   yesNo(func(s *Settings) *bool { return &s.Celery }),
 		},
 		{
+			Name: "celery-ask-workers", Default: "yes", Mutable: true,
+			Summary: "Ask workers which tasks they have, after a restart and before taking a task back.",
+			value:   yesNo(func(s *Settings) *bool { return &s.CeleryAskWorkers }),
+		},
+		{
 			Name: "celery-grace", Default: "10", Mutable: true,
-			Summary: "Seconds from a worker's connections closing until its tasks are delivered again.",
+			Summary: "Seconds from a worker's connections closing until its tasks are delivered again. After a restart, workers get four times as long.",
 			value:   duration(time.Second, 1, func(s *Settings) *time.Duration { return &s.CeleryGrace }),
 		},
 		{
@@ -107,17 +112,17 @@ var table = []Group{
 		},
 		{
 			Name: "celery-slack", Default: "60", Mutable: true,
-			Summary: "Seconds after becoming ready by which a task with no process_by header should be processed.",
+			Summary: "Seconds after its sending, or its eta, by which a task with no process_by header should be processed.",
 			value:   duration(time.Second, 0, func(s *Settings) *time.Duration { return &s.CelerySlack }),
 		},
 		{
 			Name: "celery-max-deliveries", Default: "20", Mutable: true,
-			Summary: "Deliveries after which a task that comes back becomes a dead letter. 0 is no limit.",
+			Summary: "Failed deliveries after which a task becomes a dead letter. 0 is no limit.",
 			value:   integer(0, 1<<30, func(s *Settings) *int { return &s.CeleryMaxDeliveries }),
 		},
 		{
 			Name: "celery-reply-ttl", Default: "300", Mutable: true,
-			Summary: "Seconds after which a list of control replies that nobody has emptied expires.",
+			Summary: "Seconds after which a list of control replies that nobody has emptied is removed, with its binding.",
 			value:   duration(time.Second, 1, func(s *Settings) *time.Duration { return &s.CeleryReplyTTL }),
 		},
 	}},

@@ -11,10 +11,20 @@ import (
 type Set struct {
 	// Commands is keyed by the names of commands, in lower case.
 	Commands map[string]*Command
+	// Attach, if set, is given the engine before its first command.
+	Attach func(Engine)
 	// Closed, if set, follows a client's last command.
 	Closed func(Client)
 	// Reserve recognises what the library's workers must write to drain a full broker.
 	Reserve reserve.Rules
+}
+
+// Engine is what hooks may ask of the engine, in a transaction or outside one.
+type Engine interface {
+	// Publish sends a message as PUBLISH does, and returns how many got it.
+	Publish(channel string, message []byte) int
+	// KeepOpen exempts a client from the timeout setting, as a subscriber is.
+	KeepOpen(Client)
 }
 
 // Command is the hooks of one command. Any may be nil. They run inside the
@@ -22,11 +32,17 @@ type Set struct {
 type Command struct {
 	// Shards is held beside the shards of the command's own keys.
 	Shards store.Shards
+	// ShardsFor adds to Shards for one call. With it, a command that has no keys can
+	// use the data.
+	ShardsFor func(args [][]byte) store.Shards
 	// Before precedes the handler, and After follows one that has succeeded.
 	Before, After func(Call)
 
 	// Push replaces the push of one element by LPUSH and its kin.
 	Push func(c Call, list *store.List, end store.End, element []byte)
+	// Offers reports whether a blocking pop may take from key, which is not empty.
+	// If not, the pop passes the key over, and waits until it is offered again.
+	Offers func(c Call, key []byte) bool
 	// Pop replaces the pop by BLPOP or BRPOP, from a list that is not empty.
 	Pop func(c Call, list *store.List, key []byte) string
 	// Filter precedes the reading of a range of a sorted set. It returns a

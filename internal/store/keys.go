@@ -22,6 +22,9 @@ func (db DB) Number() int { return db.index % Databases }
 // Holds reports whether the transaction holds key.
 func (db DB) Holds(key []byte) bool { return db.tx.held&db.tx.store.ShardOf(key) != 0 }
 
+// HoldsAll reports whether the transaction holds every key.
+func (db DB) HoldsAll() bool { return db.tx.held == AllShards }
+
 // Kind returns the kind of key's value.
 func (db DB) Kind(key []byte) Kind {
 	s := db.find(key)

@@ -45,6 +45,9 @@ func (c *Call) FirstFed(keys [][]byte, kind store.Kind) ([]byte, bool, error) {
 		}
 		switch c.DB.Kind(key) {
 		case kind:
+			if offers := c.Cmd.Hook.Offers; offers != nil && !offers(c.ForHook(), key) {
+				continue
+			}
 			return key, true, nil
 		case store.KindNone:
 		default:

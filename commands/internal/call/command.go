@@ -131,6 +131,9 @@ func (cmd *Command) Shards(s *store.Store, args [][]byte) store.Shards {
 		return store.AllShards
 	}
 	keys := cmd.Hook.Shards
+	if cmd.Hook.ShardsFor != nil {
+		keys |= cmd.Hook.ShardsFor(args)
+	}
 	for key := range cmd.Keys.In(args) {
 		keys |= s.ShardOf(key)
 	}

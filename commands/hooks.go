@@ -1,0 +1,21 @@
+package commands
+
+import "skipq/internal/hook"
+
+// hookHost implements hook.Engine.
+type hookHost struct{ engine *Engine }
+
+func (h hookHost) Publish(channel string, message []byte) int {
+	return h.engine.hub.Publish(channel, message)
+}
+
+func (h hookHost) KeepOpen(client hook.Client) {
+	s := h.engine.sessionByID(int64(client))
+	if s == nil {
+		return
+	}
+	s.access.mu.Lock()
+	s.access.keptOpen = true
+	s.access.mu.Unlock()
+	s.applyLimits()
+}
