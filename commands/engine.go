@@ -47,6 +47,8 @@ type Options struct {
 	Dialect  *hook.Set
 	Grouping backlog.Grouping
 	Tracer   reading.Tracer
+	// Layouts say where job libraries keep their queues.
+	Layouts []backlog.Layout
 	// Version is skipq's own version.
 	Version string
 	// Traffic returns the bytes received and sent so far, for INFO.
@@ -93,10 +95,11 @@ func New(o Options) *Engine {
 	}
 	e := &Engine{
 		store: o.Store, settings: o.Settings, log: o.Log, tracer: o.Tracer,
-		env:      call.Env{Store: o.Store, Settings: o.Settings, Grouping: o.Grouping},
+		env:      call.Env{Store: o.Store, Settings: o.Settings, Grouping: o.Grouping, Layouts: o.Layouts},
 		scripts:  script.New(script.DefaultLimits, call.RedisVersion),
 		sessions: make(map[int64]*session),
 	}
+	e.env.ClientName = e.ClientName
 	if o.Grouping == nil {
 		e.env.Grouping = backlog.Ungrouped{}
 	}

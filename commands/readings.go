@@ -1,12 +1,14 @@
 package commands
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
 
 	"skipq/commands/internal/call"
 	"skipq/commands/internal/stats"
+	"skipq/internal/lease"
 	"skipq/internal/observe/reading"
 )
 
@@ -65,6 +67,22 @@ func (e *Engine) Consumers(db int, keys []string) (consumers []reading.Consumer)
 		})
 	}
 	return consumers
+}
+
+// ClientName returns the name of a client, or else its address. It is "" for one that has
+// gone. id may be only the lowest bits of the client's, as a lease knows them.
+func (e *Engine) ClientName(id int64) string {
+	e.mu.Lock()
+	for id < e.lastID && e.sessions[id] == nil {
+		id += 1 << lease.HolderBits
+	}
+	s := e.sessions[id]
+	e.mu.Unlock()
+	if s == nil {
+		return ""
+	}
+	address, _ := s.addresses()
+	return cmp.Or(s.shown.get().name, address)
 }
 
 func (w *waiter) awaitsAny(keys []string) bool {

@@ -1,21 +1,42 @@
-// Package backlog says how each queue is keeping up. QSTATS, the metrics and
-// the dashboard all show its figures.
+// Package backlog says what a queue is, how it is keeping up and which jobs it
+// has. QSTATS and its kin, the metrics and the dashboard all go through it, and so agree.
+//
+// A queue is a sorted set, a list, several lists that a Grouping knows as one, or
+// the keys that a job library's Layout names. Every list and sorted set is still
+// reported, with a Role that says whether its elements count as jobs.
 package backlog
 
 import (
-	"maps"
 	"math"
-	"slices"
 	"time"
 
 	"skipq/internal/store"
 )
 
+// Role says what a reported key or group of keys is.
+type Role string
+
+// The roles. Only RoleQueue has jobs that no other row counts.
+const (
+	RoleQueue Role = "queue"
+	// RolePart is one key of a job library's queue.
+	RolePart Role = "part"
+	// RoleDead holds the dead letters of one or more queues.
+	RoleDead Role = "dead"
+	// RoleOther is data that nobody has been seen to use as a queue.
+	RoleOther Role = "other"
+)
+
 // Queue is the figures of one queue.
 type Queue struct {
 	Name string
-	// Type is "zset", "list" or "celery".
+	// Type is "zset", "list", "celery", or a Layout's Library.
 	Type string
+	Role Role
+	// PartOf names the queue that counts the jobs of a RolePart or a RoleDead.
+	PartOf string
+	// ReadOnly is set for a job library's keys, which only the library may change.
+	ReadOnly bool
 	// Keys hold the queue's jobs, most urgent first.
 	Keys []string
 
@@ -24,6 +45,8 @@ type Queue struct {
 	Late int
 	// MaxLen bounds Ready and Delayed together, unless it is 0.
 	MaxLen int
+	// Throttle says why consumers would get nothing now.
+	Throttle store.Throttle
 	// Oldest is how long the longest-waiting ready job has been ready.
 	Oldest    time.Duration
 	Consumers int
@@ -42,6 +65,22 @@ func (q *Queue) Drain() (time.Duration, bool) {
 		return 0, false
 	}
 	return time.Duration(seconds * float64(time.Second)), true
+}
+
+// Share returns what the row adds to a total that counts each job once. Dead
+// letters count where they are kept, since queues may share that key.
+func (q *Queue) Share() Queue {
+	switch {
+	case q.Role == RoleDead:
+		return Queue{Dead: q.Ready + q.Delayed, InFlight: q.InFlight}
+	case q.Role != RoleQueue:
+		return Queue{}
+	}
+	share := *q
+	if !q.ReadOnly {
+		share.Dead = 0
+	}
+	return share
 }
 
 // Grouping knows of an ecosystem whose queues are made of several keys.
@@ -70,144 +109,4 @@ func (Ungrouped) Parts(name string) []string { return []string{name} }
 // Completer implements Grouping.
 func (Ungrouped) Completer(store.DB, store.Hold) (func(*Queue), []string, error) {
 	return func(*Queue) {}, nil, nil
-}
-
-// Survey reads the queues of one database. Each queue's figures are of one
-// instant, and no key is held for longer than it takes to read one queue.
-type Survey struct {
-	Store    *store.Store
-	DB       store.DB
-	Hold     store.Hold
-	Grouping Grouping
-}
-
-// All returns every queue, by name.
-func (s Survey) All() ([]Queue, error) {
-	keys, err := s.DB.QueueKeys(s.Hold)
-	if err != nil {
-		return nil, err
-	}
-	parts, err := s.group(slices.Sorted(maps.Keys(keys)))
-	if err != nil {
-		return nil, err
-	}
-	complete, busy, err := s.Grouping.Completer(s.DB, s.Hold)
-	if err != nil {
-		return nil, err
-	}
-	for _, name := range busy {
-		if len(parts[name]) == 0 {
-			parts[name] = []string{name}
-		}
-	}
-	return s.read(parts, complete)
-}
-
-// One returns the queue with the given name, if there is one.
-func (s Survey) One(name string) (Queue, bool, error) {
-	parts, err := s.group(s.Grouping.Parts(name))
-	if err != nil {
-		return Queue{}, false, err
-	}
-	keys := parts[name]
-	if len(keys) == 0 {
-		keys = []string{name}
-	}
-	complete, _, err := s.Grouping.Completer(s.DB, s.Hold)
-	if err != nil {
-		return Queue{}, false, err
-	}
-	queues, err := s.read(map[string][]string{name: keys}, complete)
-	if len(queues) == 0 {
-		return Queue{}, false, err
-	}
-	return queues[0], true, nil
-}
-
-// group sorts keys into queues, and keeps their order within each.
-func (s Survey) group(keys []string) (map[string][]string, error) {
-	parts := make(map[string][]string)
-	for _, key := range keys {
-		err := s.Hold(s.Store.ShardOf([]byte(key)), func() {
-			if name := s.Grouping.QueueOf(s.DB, key); name != "" || key == "" {
-				parts[name] = append(parts[name], key)
-			}
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	return parts, nil
-}
-
-func (s Survey) read(parts map[string][]string, complete func(*Queue)) ([]Queue, error) {
-	queues := make([]Queue, 0, len(parts))
-	for _, name := range slices.Sorted(maps.Keys(parts)) {
-		q := Queue{Name: name}
-		held := s.Store.ShardOf([]byte(name + store.DeadSuffix))
-		for _, key := range parts[name] {
-			held |= s.Store.ShardOf([]byte(key))
-		}
-		var deadLetters []byte
-		err := s.Hold(held, func() {
-			for _, key := range parts[name] {
-				q.add(s.DB, key)
-			}
-			if q.Type == store.KindSortedSet.String() {
-				deadLetters = q.applyPolicy(s.DB)
-			}
-			complete(&q)
-		})
-		if err == nil && deadLetters != nil {
-			err = s.Hold(s.Store.ShardOf(deadLetters), func() {
-				dead, _ := s.DB.SortedSet(deadLetters) // another kind of value counts as none
-				q.Dead = dead.Len()
-			})
-		}
-		if err != nil {
-			return nil, err
-		}
-		if q.Type != "" {
-			queues = append(queues, q)
-		}
-	}
-	return queues, nil
-}
-
-// add counts one key into q.
-func (q *Queue) add(db store.DB, name string) {
-	key := []byte(name)
-	g := db.QueueState(key)
-	if g.Kind == store.KindNone {
-		return
-	}
-	ready, oldest := g.Len, g.Oldest
-	if g.Kind == store.KindSortedSet {
-		set, _ := db.SortedSet(key)
-		now := g.Due.Score(db.Tx())
-		ready = set.CountBelow(now, true)
-		if head, ok := set.Min(); ok && g.Due.Unit() != 0 {
-			// A scheduled member starts to wait when it falls due.
-			oldest = time.Duration(max(min((now-head.Score)*float64(g.Due.Unit()), float64(oldest)), 0))
-		}
-	}
-	leases, held := db.Schedule(store.Leases, key), db.Schedule(store.Delayed, key)
-	q.Type, q.Keys = g.Kind.String(), append(q.Keys, name)
-	q.Ready += ready
-	q.Delayed += g.Len - ready + held.Len()
-	q.InFlight += leases.Len()
-	q.Oldest = max(q.Oldest, oldest)
-	q.Consumers = max(q.Consumers, g.Waiters) // one consumer waits on all the keys
-	q.In += g.In
-	q.Out += g.Out
-}
-
-// applyPolicy returns the key of the set's dead letters, or nil.
-func (q *Queue) applyPolicy(db store.DB) []byte {
-	policy := db.Policy([]byte(q.Name))
-	q.MaxLen = policy.MaxLen
-	if policy.MaxDeliveries == 0 || policy.DeadLetter == q.Name {
-		return nil
-	}
-	return policy.DeadLetterKey([]byte(q.Name))
 }

@@ -13,6 +13,7 @@ import (
 	"encoding/hex"
 	"math"
 	"math/rand/v2"
+	"strconv"
 
 	"skipq/internal/store"
 	"skipq/internal/store/zset"
@@ -32,9 +33,21 @@ func Install(s *store.Store) {
 	}})
 }
 
-// Receipt names one lease. It is random, so that none is valid twice, even
-// across restarts and changes of leader.
+// Receipt names one lease. Its first HolderBits tell who took it, at no cost in memory,
+// and the rest are random. So none is valid twice, even across restarts and changes of leader.
 type Receipt [16]byte
+
+// HolderBits is how many of the lowest bits of a client's id Holder gives.
+const HolderBits = 24
+
+// holderSalt makes the receipts of another process point to no client of this one.
+var holderSalt = rand.Uint64()
+
+// Holder returns the lowest bits of the id of the client that was given a receipt.
+func Holder(receipt string) int64 {
+	number, _ := strconv.ParseUint(receipt, 16, 64)
+	return int64((number ^ holderSalt) >> (64 - HolderBits))
+}
 
 // Book is a handle on the leases of one key, which the transaction must hold.
 type Book struct {
@@ -46,12 +59,12 @@ type Book struct {
 // Of returns the leases of key.
 func Of(db store.DB, key []byte) Book { return Book{db, key, db.Schedule(store.Leases, key)} }
 
-// Grant leases e, which has just left the set, for ms milliseconds.
+// Grant leases e, which has just left the set, to a client for ms milliseconds.
 // e.Deliveries includes this one.
-func (b *Book) Grant(e zset.Entry, ms int64) (receipt Receipt) {
+func (b *Book) Grant(e zset.Entry, ms, client int64) (receipt Receipt) {
 	var random [len(receipt) / 2]byte
 	for taken := true; taken; _, taken = b.leases.Get(receipt[:]) {
-		binary.BigEndian.PutUint64(random[:], rand.Uint64())
+		binary.BigEndian.PutUint64(random[:], holderSalt^(uint64(client)<<(64-HolderBits)|rand.Uint64()>>HolderBits))
 		hex.Encode(receipt[:], random[:])
 	}
 	b.leases.Put(receipt[:], encode(e), b.deadline(ms))
@@ -68,7 +81,22 @@ func (b *Book) live(receipt []byte) bool {
 }
 
 // Ack ends a lease and its member with it. It reports whether there was one.
-func (b *Book) Ack(receipt []byte) bool { return b.live(receipt) && b.leases.Remove(receipt) }
+func (b *Book) Ack(receipt []byte) bool { return b.live(receipt) && b.end(receipt) }
+
+// Revoke ends a lease, whether or not it has run out, and returns its member, which is then nowhere.
+func (b *Book) Revoke(receipt []byte) (zset.Entry, bool) {
+	record, found := b.leases.Get(receipt)
+	if !found {
+		return zset.Entry{}, false
+	}
+	return Member(record), b.end(receipt)
+}
+
+// end drops a lease, which may make room for another.
+func (b *Book) end(receipt []byte) bool {
+	b.db.Reoffer(b.key)
+	return b.leases.Remove(receipt)
+}
 
 // Extend makes a lease run out ms milliseconds from now. It reports whether there was one.
 func (b *Book) Extend(receipt []byte, ms int64) bool {
@@ -91,7 +119,7 @@ func (b *Book) Nack(receipt []byte, score *float64) (bool, error) {
 
 func (b *Book) giveBack(receipt []byte, score *float64) error {
 	record, _ := b.leases.Get(receipt)
-	e, policy, key := decode(record), b.db.Policy(b.key), b.key
+	e, policy, key := Member(record), b.db.Policy(b.key), b.key
 	dead := policy.MaxDeliveries > 0 && int64(e.Deliveries) >= int64(policy.MaxDeliveries)
 	switch {
 	case dead:
@@ -108,7 +136,7 @@ func (b *Book) giveBack(receipt []byte, score *float64) error {
 	if _, added := set.Get(e.Member); !added {
 		set.Put(e)
 	}
-	b.leases.Remove(receipt)
+	b.end(receipt)
 	return nil
 }
 
@@ -124,7 +152,8 @@ func encode(e zset.Entry) []byte {
 	return append(record, e.Member...)
 }
 
-func decode(stored string) zset.Entry {
+// Member returns the entry in a record of a key's schedule of leases.
+func Member(stored string) zset.Entry {
 	record := []byte(stored)
 	return zset.Entry{
 		Score:      math.Float64frombits(binary.LittleEndian.Uint64(record)),

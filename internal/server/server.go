@@ -14,6 +14,7 @@ import (
 
 	"skipq/commands"
 	"skipq/compat/celery"
+	"skipq/compat/joblib"
 	"skipq/internal/config"
 	"skipq/internal/observe/reading"
 	"skipq/internal/observe/tracing"
@@ -114,7 +115,7 @@ func newServer(settings *config.Settings, log zerolog.Logger, tracer reading.Tra
 	s.settings.OnChange(func(now *config.Settings) { zerolog.SetGlobalLevel(now.Level()) })
 	s.celery = celery.Install(s.store, s.settings, log)
 	s.engine = commands.New(commands.Options{
-		Dialect: s.celery.Dialect, Grouping: s.celery.Grouping, Tracer: tracer,
+		Dialect: s.celery.Dialect, Grouping: s.celery.Grouping, Layouts: joblib.Layouts(), Tracer: tracer,
 		Store: s.store, Settings: s.settings, Log: log, Version: Version,
 		Traffic:  func() (in, out int64) { return s.wire.Traffic() },
 		Shutdown: s.shutdown,

@@ -91,11 +91,24 @@ func (db DB) PolicyFor(name []byte, kind Kind) *Policy {
 // BoundsLists reports whether any policy gives lists a MaxLen. It needs no key to be held.
 func (s *Store) BoundsLists() bool { return s.listBounds.Load() != nil }
 
-// MayBoundList reports whether a policy of any database may give the named queue of
-// lists a MaxLen. It needs no key to be held, and so helps to choose which to hold.
-func (s *Store) MayBoundList(name string) bool {
+// MayBoundList reports whether a policy of any database may give a MaxLen to the queue
+// of the list key, whose name may be followed by a separator and a digit of priority. It needs no key to be held, and so helps to choose which to hold.
+func (s *Store) MayBoundList(key []byte) bool {
 	policies := s.listBounds.Load()
-	return policies != nil && matchPolicy(*policies, name) != &noPolicy
+	if policies == nil {
+		return false
+	}
+	const longestStep = 9
+	name, shortest := string(key), len(key)
+	if last := len(key) - 1; last > 0 && key[last] >= '1' && key[last] <= '9' {
+		shortest = max(len(key)-longestStep, 0)
+	}
+	for end := len(name); end >= shortest; end-- {
+		if matchPolicy(*policies, name[:end]) != &noPolicy {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *Store) noteListBounds() {

@@ -78,6 +78,9 @@ func (db DB) PausedQueues() []string {
 	return slices.Sorted(maps.Keys(db.tx.store.controls[db.Number()].paused))
 }
 
+// PausedCount is the number of PausedQueues.
+func (db DB) PausedCount() int { return len(db.tx.store.controls[db.Number()].paused) }
+
 // SetPaused pauses or resumes the named queue, and reports whether that is a change.
 // Like a policy, a pause is a setting and not data. The transaction must hold AllShards.
 func (db DB) SetPaused(name []byte, paused bool) bool {
@@ -167,7 +170,8 @@ func (db DB) admit(key []byte, kind Kind, want int) int {
 	if !gated {
 		return want
 	}
-	if want = min(want, g.room); want > 0 && g.policy.Rate > 0 {
+	held := db.find(key)
+	if want = min(want, g.room, held.Len()); want > 0 && g.policy.Rate > 0 {
 		want = db.takeAtRate(&g, want)
 	}
 	return want

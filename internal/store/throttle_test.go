@@ -88,7 +88,7 @@ func TestASortedSetsPolicyLeavesListsAloneAndStaysInFormat1(t *testing.T) {
 			t.Errorf("a set has %+v and a list %+v", set, list)
 		}
 	})
-	if !f.MayBoundList("jobs:mail") || f.MayBoundList("mail") {
+	if !f.MayBoundList([]byte("jobs:mail")) || f.MayBoundList([]byte("mail:3")) {
 		t.Error("MayBoundList does not follow the patterns")
 	}
 }

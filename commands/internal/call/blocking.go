@@ -37,8 +37,9 @@ func (c *Call) TimeoutArg(i int) (time.Duration, error) {
 func (c *Call) Sees(key []byte) bool { return c.Origin != FromWaiter || c.DB.Holds(key) }
 
 // FirstFed returns the leftmost of keys that has a value, which must be of the
-// given kind, and reports whether there is one.
-func (c *Call) FirstFed(keys [][]byte, kind store.Kind) ([]byte, bool, error) {
+// given kind, and how many of want elements the caller is to take from it. That is 0
+// if there is no such key. A blocking command passes over the keys that are throttled.
+func (c *Call) FirstFed(keys [][]byte, kind store.Kind, want int) ([]byte, int, error) {
 	for _, key := range keys {
 		if !c.Sees(key) {
 			continue
@@ -48,13 +49,18 @@ func (c *Call) FirstFed(keys [][]byte, kind store.Kind) ([]byte, bool, error) {
 			if offers := c.Cmd.Hook.Offers; offers != nil && !offers(c.ForHook(), key) {
 				continue
 			}
-			return key, true, nil
+			if !c.Cmd.Has(Blocking) {
+				return key, want, nil
+			}
+			if n := c.DB.Admit(key, kind, want); n > 0 {
+				return key, n, nil
+			}
 		case store.KindNone:
 		default:
-			return nil, false, store.ErrWrongType
+			return nil, 0, store.ErrWrongType
 		}
 	}
-	return nil, false, nil
+	return nil, 0, nil
 }
 
 // MultiPop is the arguments that ZMPOP, LMPOP and their blocking forms share.
@@ -92,17 +98,17 @@ func (c *Call) MultiPopArgs(first, second string) (MultiPop, error) {
 	return p, nil
 }
 
-// MultiPopKey picks the key for a MultiPop. If there is none it replies or
+// MultiPopKey picks the key for a MultiPop, and may lower its Count. If there is none it replies or
 // blocks, and the handler returns the error, nil or not.
-func (c *Call) MultiPopKey(p MultiPop, kind store.Kind) (key []byte, found bool, err error) {
+func (c *Call) MultiPopKey(p *MultiPop, kind store.Kind) (key []byte, found bool, err error) {
 	var timeout time.Duration
 	if c.Cmd.Has(Blocking) {
 		if timeout, err = c.TimeoutArg(1); err != nil {
 			return nil, false, err
 		}
 	}
-	if key, found, err = c.FirstFed(p.Keys, kind); found || err != nil {
-		return key, found, err
+	if key, p.Count, err = c.FirstFed(p.Keys, kind, p.Count); p.Count > 0 || err != nil {
+		return key, p.Count > 0, err
 	}
 	if !c.Cmd.Has(Blocking) {
 		return nil, false, c.NullArray()
@@ -118,8 +124,8 @@ func (c *Call) BlockingPopKey(kind store.Kind) (key []byte, found bool, err erro
 		return nil, false, err
 	}
 	keys := c.Args[1:last]
-	if key, found, err = c.FirstFed(keys, kind); found || err != nil {
-		return key, found, err
+	if key, n, err := c.FirstFed(keys, kind, 1); n > 0 || err != nil {
+		return key, n > 0, err
 	}
 	return nil, false, c.Block(store.Wait{Kind: kind, Keys: keys, Timeout: timeout})
 }

@@ -36,6 +36,9 @@ type Env struct {
 	Store    *store.Store
 	Settings *config.Live
 	Grouping backlog.Grouping
+	Layouts  []backlog.Layout
+	// ClientName returns the name or the address of a client, or "" if it has gone.
+	ClientName func(id int64) string
 }
 
 // Client is the way from a handler to the engine.

@@ -65,6 +65,7 @@ const (
 	Surveys       // like WholeKeyspace in a transaction; by itself it locks only if it needs to
 	Unqueued      // runs at once inside MULTI
 	SubscribedOK  // runs on a RESP2 connection that has subscriptions
+	Pushes        // adds to a list, whose queue may have a maximum length
 	Slow          // may run long, so it gets a goroutine of its own
 )
 
@@ -127,7 +128,7 @@ func (k KeySpec) CountedIn(args [][]byte) [][]byte {
 
 // Shards returns what must be held to run the command.
 func (cmd *Command) Shards(s *store.Store, args [][]byte) store.Shards {
-	if cmd.Has(WholeKeyspace | Surveys) {
+	if cmd.Has(WholeKeyspace|Surveys) || cmd.Has(Pushes) && s.MayBoundList(args[1]) {
 		return store.AllShards
 	}
 	keys := cmd.Hook.Shards

@@ -1,4 +1,5 @@
-// Package jobs has skipq's own commands: leases, policies and the figures of queues.
+// Package jobs has skipq's own commands: leases, policies, the figures of queues,
+// and the ways in which an operator finds and moves their jobs.
 package jobs
 
 import (
@@ -12,7 +13,7 @@ import (
 
 // Commands returns the family's rows of the table.
 func Commands() []call.Command {
-	return []call.Command{
+	return append([]call.Command{
 		{Name: "ztake", Arity: -3, Flags: call.Write | call.Blocking, Keys: call.KeySpec{Counted: 1}, Run: ztake,
 			Syntax:  "numkeys key [key ...] [COUNT count] [MAXSCORE score | DUE | DUEMS] [LEASE milliseconds] [BLOCK seconds]",
 			Summary: "Takes the lowest eligible members of the first set that has any, for good or on a lease."},
@@ -23,11 +24,13 @@ func Commands() []call.Command {
 			Syntax: "key receipt [SCORE score]", Summary: "Ends a lease and puts its member back now."},
 		{Name: "zextend", Arity: 4, Flags: call.Write | call.Fast, Keys: call.OneKey, Run: zextend,
 			Syntax: "key receipt milliseconds", Summary: "Makes a lease run out the given time from now."},
-		{Name: "zpolicy", Arity: -2, Subcommands: policyCommands(),
+		{Name: "zpolicy", Arity: -2, Subcommands: policyCommands(false),
 			Summary: "Manages the policies of sorted sets."},
+		{Name: "qpolicy", Arity: -2, Subcommands: policyCommands(true),
+			Summary: "Manages the policies of sorted sets, lists and Celery queues."},
 		{Name: "qstats", Arity: -1, Flags: call.ReadOnly | call.WholeKeyspace | call.Slow, Run: qstats, Parallel: qstatsParallel,
 			Syntax: "[key]", Summary: "Says how one queue, or every queue, is keeping up."},
-	}
+	}, operatorCommands()...)
 }
 
 // takeOptions is ZTAKE's arguments.
@@ -104,8 +107,8 @@ func ztake(c *call.Call) error {
 			return err
 		}
 		c.DB.NoteConsumer(key, o.limit)
-		if head, ok := set.Min(); ok && head.Score <= maxScore {
-			takeMembers(c, key, &set, maxScore, &o)
+		if count := c.DB.Admit(key, store.KindSortedSet, eligible(&set, maxScore, o.count)); count > 0 {
+			takeMembers(c, key, &set, count, o.lease)
 			return nil
 		}
 	}
@@ -115,11 +118,19 @@ func ztake(c *call.Call) error {
 	return c.Block(store.Wait{Kind: store.KindSortedSet, Keys: o.keys, ScoreLimit: o.limit, Timeout: o.timeout})
 }
 
-func takeMembers(c *call.Call, key []byte, set *store.SortedSet, maxScore float64, o *takeOptions) {
-	count := min(o.count, set.Len())
+// eligible counts the members whose scores do not exceed maxScore, up to most.
+func eligible(set *store.SortedSet, maxScore float64, most int) int {
+	if head, ok := set.Min(); !ok || head.Score > maxScore {
+		return 0
+	}
+	count := min(most, set.Len())
 	if count > 1 && !math.IsInf(maxScore, 1) {
 		count = min(count, set.CountBelow(maxScore, true))
 	}
+	return count
+}
+
+func takeMembers(c *call.Call, key []byte, set *store.SortedSet, count int, leaseMillis int64) {
 	leases := lease.Of(c.DB, key)
 	c.Reply.Array(count)
 	for range count {
@@ -128,10 +139,10 @@ func takeMembers(c *call.Call, key []byte, set *store.SortedSet, maxScore float6
 		c.Reply.Array(5)
 		c.Reply.Bulk(key)
 		call.FlatPairs.Write(c.Reply, e)
-		if o.lease == 0 {
+		if leaseMillis == 0 {
 			c.Reply.Null()
 		} else {
-			receipt := leases.Grant(e, o.lease)
+			receipt := leases.Grant(e, leaseMillis, c.Client.ID())
 			c.Reply.Bulk(receipt[:])
 		}
 		c.Reply.Int(int64(e.Deliveries))

@@ -1,21 +1,33 @@
 package jobs
 
 import (
+	"math"
+	"time"
+
 	"skipq/commands/internal/call"
 	"skipq/internal/store"
 )
 
-func policyCommands() []call.Command {
+// policyCommands returns the subcommands of QPOLICY if lists is set, and otherwise of
+// ZPOLICY. Both work on one table.
+func policyCommands(lists bool) []call.Command {
+	governed, throttles := "sorted sets whose keys", ""
+	if lists {
+		governed, throttles = "queues whose names", " [RATE jobs seconds] [INFLIGHT jobs]"
+	}
+	with := func(run func(*call.Call, bool) error) func(*call.Call) error {
+		return func(c *call.Call) error { return run(c, lists) }
+	}
 	return []call.Command{
-		{Name: "set", Arity: -3, Flags: call.Write | call.WholeKeyspace, Run: zpolicySet,
+		{Name: "set", Arity: -3, Flags: call.Write | call.WholeKeyspace, Run: with(policySet),
 			Syntax: "pattern [ORDER <EXACT | RELAXED>] [TIES <FIFO | MEMBER>] [MAXLEN length [REFUSE | DROP]] " +
-				"[MAXDELIVERIES count [DEADLETTER destination]]",
-			Summary: "Sets the whole policy of the sorted sets whose keys match a pattern."},
-		{Name: "get", Arity: 3, Flags: call.ReadOnly | call.WholeKeyspace, Run: zpolicyGet,
+				"[MAXDELIVERIES count [DEADLETTER destination]]" + throttles,
+			Summary: "Sets the whole policy of the " + governed + " match a pattern."},
+		{Name: "get", Arity: 3, Flags: call.ReadOnly | call.WholeKeyspace, Run: with(policyGet),
 			Syntax: "pattern", Summary: "Returns the policy set for a pattern, or the one that governs a key."},
-		{Name: "del", Arity: 3, Flags: call.Write | call.WholeKeyspace, Run: zpolicyDel,
+		{Name: "del", Arity: 3, Flags: call.Write | call.WholeKeyspace, Run: policyDel,
 			Syntax: "pattern", Summary: "Removes the policy set for a pattern."},
-		{Name: "list", Arity: 2, Flags: call.ReadOnly | call.WholeKeyspace, Run: zpolicyList,
+		{Name: "list", Arity: 2, Flags: call.ReadOnly | call.WholeKeyspace, Run: with(policyList),
 			Summary: "Returns the policies of the database, in order of precedence."},
 		call.Help(),
 	}
@@ -26,10 +38,11 @@ const mostPolicies, longestPattern = 256, 1024
 
 var orderNames = [...]string{store.OrderDefault: "default", store.OrderExact: "exact", store.OrderRelaxed: "relaxed"}
 
-// ZPOLICY SET pattern [ORDER <EXACT | RELAXED>] [TIES <FIFO | MEMBER>]
+// ZPOLICY or QPOLICY SET pattern [ORDER <EXACT | RELAXED>] [TIES <FIFO | MEMBER>]
 // [MAXLEN length [REFUSE | DROP]] [MAXDELIVERIES count [DEADLETTER destination]]
-func zpolicySet(c *call.Call) (err error) {
-	p := store.Policy{Pattern: string(c.Args[2])}
+// and, for QPOLICY, [RATE jobs seconds] [INFLIGHT jobs]
+func policySet(c *call.Call, lists bool) (err error) {
+	p := store.Policy{Pattern: string(c.Args[2]), Lists: lists}
 	for i := 3; i < len(c.Args) && err == nil; i++ {
 		if p.MaxLen > 0 && (c.Is(i, "refuse") || c.Is(i, "drop")) {
 			p.DropLeastUrgent = c.Is(i, "drop")
@@ -50,9 +63,17 @@ func zpolicySet(c *call.Call) (err error) {
 			p.MaxDeliveries, err = c.IntArgFrom(i, 1, call.Error("ERR MAXDELIVERIES should be greater than 0"))
 		case c.Is(i-1, "deadletter") && p.MaxDeliveries > 0 && len(c.Args[i]) > 0:
 			p.DeadLetter = string(c.Args[i])
+		case lists && c.Is(i-1, "inflight"):
+			p.InFlight, err = c.IntArgFrom(i, 1, call.Error("ERR INFLIGHT should be greater than 0"))
+		case lists && c.Is(i-1, "rate") && i+1 < len(c.Args):
+			p.Rate, p.Period, err = rateArgs(c, i)
+			i++
 		default:
 			err = call.ErrSyntax
 		}
+	}
+	if err == nil && lists {
+		err = c.DB.Tx().CheckFormat()
 	}
 	switch {
 	case err != nil:
@@ -66,29 +87,46 @@ func zpolicySet(c *call.Call) (err error) {
 	return c.OK()
 }
 
-// ZPOLICY GET pattern
-func zpolicyGet(c *call.Call) error {
-	p := c.DB.Policy(c.Args[2])
+// rateArgs parses "jobs seconds" from argument i on.
+func rateArgs(c *call.Call, i int) (jobs int, period time.Duration, err error) {
+	const longest = 366 * 24 * 3600
+	if jobs, err = c.IntArgFrom(i, 1, call.Error("ERR RATE should be greater than 0")); err != nil {
+		return 0, 0, err
+	}
+	seconds, err := c.FloatArg(i + 1)
+	if err != nil || seconds < 0.001 || seconds > longest {
+		return 0, 0, call.Errorf("ERR the period of a RATE should be from 0.001 to %d seconds", longest)
+	}
+	return jobs, time.Duration(math.Round(seconds*1000)) * time.Millisecond, nil
+}
+
+// ZPOLICY or QPOLICY GET pattern
+func policyGet(c *call.Call, lists bool) error {
+	name := c.Args[2]
+	p := c.DB.Policy(name)
+	if lists && c.DB.QueueState(name).Kind == store.KindList {
+		p = c.DB.PolicyFor(name, store.KindList)
+	}
 	if c.DB.PolicyNamed(p.Pattern) != p {
 		return c.Null()
 	}
-	writePolicy(c, p)
+	writePolicy(c, p, lists)
 	return nil
 }
 
-// ZPOLICY DEL pattern
-func zpolicyDel(c *call.Call) error { return c.OneIf(c.DB.DeletePolicy(string(c.Args[2]))) }
+// ZPOLICY or QPOLICY DEL pattern
+func policyDel(c *call.Call) error { return c.OneIf(c.DB.DeletePolicy(string(c.Args[2]))) }
 
-// ZPOLICY LIST
-func zpolicyList(c *call.Call) error {
+// ZPOLICY or QPOLICY LIST
+func policyList(c *call.Call, lists bool) error {
 	c.Reply.Array(len(c.DB.Policies()))
 	for _, p := range c.DB.Policies() {
-		writePolicy(c, p)
+		writePolicy(c, p, lists)
 	}
 	return nil
 }
 
-func writePolicy(c *call.Call, p *store.Policy) {
+func writePolicy(c *call.Call, p *store.Policy, lists bool) {
 	ties, whenFull := "member", "refuse"
 	if p.FIFO {
 		ties = "fifo"
@@ -96,7 +134,11 @@ func writePolicy(c *call.Call, p *store.Policy) {
 	if p.DropLeastUrgent {
 		whenFull = "drop"
 	}
-	c.Reply.Map(7)
+	if lists {
+		c.Reply.Map(11)
+	} else {
+		c.Reply.Map(7)
+	}
 	c.TextField("pattern", p.Pattern)
 	c.TextField("order", orderNames[p.Order])
 	c.TextField("ties", ties)
@@ -104,4 +146,16 @@ func writePolicy(c *call.Call, p *store.Policy) {
 	c.TextField("full", whenFull)
 	c.IntField("maxdeliveries", p.MaxDeliveries)
 	c.TextField("deadletter", p.DeadLetter)
+	if !lists {
+		return
+	}
+	governs := "zsets"
+	if p.Lists {
+		governs = "queues"
+	}
+	c.IntField("rate", p.Rate)
+	c.Reply.BulkString("rate_seconds")
+	c.Reply.Double(p.Period.Seconds())
+	c.IntField("inflight", p.InFlight)
+	c.TextField("governs", governs)
 }

@@ -9,23 +9,17 @@ import (
 )
 
 // QSTATS [key], inside a transaction or a script
-func qstats(c *call.Call) error {
-	return queueStats(c, func(_ store.Shards, read func()) error {
-		read()
-		return nil
-	})
-}
+func qstats(c *call.Call) error { return queueStats(c, backlog.Held) }
 
 // qstatsParallel holds one queue at a time, so that a survey of many stops nobody.
 func qstatsParallel(c *call.Call) bool { return queueStats(c, c.DB.Tx().Hold) == nil }
 
 func queueStats(c *call.Call, hold store.Hold) error {
-	survey := backlog.Survey{Store: c.Env.Store, DB: c.DB, Hold: hold, Grouping: c.Env.Grouping}
 	if len(c.Args) > 2 {
 		return call.ErrArity(c.Cmd)
 	}
 	if len(c.Args) == 2 {
-		q, found, err := survey.One(string(c.Args[1]))
+		q, found, err := survey(c, hold).One(string(c.Args[1]))
 		if err != nil {
 			return err
 		}
@@ -35,7 +29,7 @@ func queueStats(c *call.Call, hold store.Hold) error {
 		writeQueue(c, &q)
 		return nil
 	}
-	queues, err := survey.All()
+	queues, err := survey(c, hold).All()
 	if err != nil {
 		return err
 	}
@@ -51,7 +45,7 @@ func writeQueue(c *call.Call, q *backlog.Queue) {
 		c.Reply.BulkString(name)
 		c.Reply.Double(math.Round(value*1000) / 1000)
 	}
-	c.Reply.Map(13)
+	c.Reply.Map(16)
 	c.TextField("name", q.Name)
 	c.TextField("type", q.Type)
 	c.IntField("ready", q.Ready)
@@ -67,4 +61,7 @@ func writeQueue(c *call.Call, q *backlog.Queue) {
 	drain, draining := q.Drain()
 	c.Reply.BulkString("drain_seconds")
 	c.WriteScore(math.Round(drain.Seconds()*1000)/1000, draining)
+	c.TextField("throttled", q.Throttle.String())
+	c.TextField("role", string(q.Role))
+	c.TextField("part_of", q.PartOf)
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"skipq/commands/internal/call"
+	"skipq/internal/backlog"
 	"skipq/internal/store"
 )
 
@@ -15,7 +16,13 @@ func pushTo(end store.End, create bool) func(*call.Call) error {
 			return err
 		}
 		if create || list.Exists() {
-			for _, element := range c.Args[2:] {
+			elements := c.Args[2:]
+			if c.Env.Store.BoundsLists() {
+				if elements, err = backlog.Fit(c.DB, c.Env.Grouping, c.Args[1], elements); err != nil {
+					return call.Errorf("FULL %v", err)
+				}
+			}
+			for _, element := range elements {
 				if push := c.Cmd.Hook.Push; push != nil {
 					push(c.ForHook(), &list, end, element)
 				} else {
@@ -90,7 +97,7 @@ func lmpop(c *call.Call) error {
 	if err != nil {
 		return err
 	}
-	key, found, err := c.MultiPopKey(p, store.KindList)
+	key, found, err := c.MultiPopKey(&p, store.KindList)
 	if !found {
 		return err
 	}
@@ -144,7 +151,7 @@ func moveElement(c *call.Call, from, to store.End) (err error) {
 	switch {
 	case err != nil:
 		return err
-	case source.Exists():
+	case source.Exists() && (!c.Cmd.Has(call.Blocking) || c.DB.Admit(c.Args[1], store.KindList, 1) > 0):
 	case c.Cmd.Has(call.Blocking) && c.Origin.MayBlock():
 		destination := c.Env.Store.ShardOf(c.Args[2])
 		return c.Block(store.Wait{Kind: store.KindList, Keys: c.Args[1:2], ExtraShards: destination, Timeout: timeout})

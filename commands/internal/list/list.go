@@ -10,7 +10,7 @@ import (
 
 // Commands returns the family's rows of the table.
 func Commands() []call.Command {
-	const push = call.Write | call.DenyOOM | call.Fast
+	const push = call.Write | call.DenyOOM | call.Fast | call.Pushes
 	return []call.Command{
 		{Name: "lpush", Arity: -3, Flags: push, Keys: call.OneKey, Run: pushTo(store.Front, true),
 			Syntax: "key element [element ...]", Summary: "Adds elements at the left of a list."},

@@ -48,7 +48,7 @@ func zmpop(c *call.Call) error {
 	if err != nil {
 		return err
 	}
-	key, found, err := c.MultiPopKey(p, store.KindSortedSet)
+	key, found, err := c.MultiPopKey(&p, store.KindSortedSet)
 	if !found {
 		return err
 	}

@@ -1,0 +1,112 @@
+// Package joblib says where the job libraries that skipq knows keep their jobs,
+// so that the keys of one queue can be shown as one. skipq only reads them.
+package joblib
+
+import (
+	"encoding/binary"
+
+	"skipq/internal/backlog"
+	"skipq/internal/store"
+)
+
+const (
+	ready, delayed, running, failed, kept = backlog.Ready, backlog.Delayed, backlog.InFlight, backlog.Dead, backlog.Kept
+
+	seconds = 1000
+)
+
+// Layouts returns the table. The first layout that matches a key has it.
+func Layouts() []backlog.Layout {
+	return []backlog.Layout{
+		bullMQ("bull:%", backlog.Mark{}),
+		// Any other prefix shows by the field that adding a job sets.
+		bullMQ("%", backlog.Mark{Key: "%:meta", Field: "opts.maxLenEvents"}),
+		{
+			Library: "sidekiq", Name: "sidekiq:%", Head: store.Back,
+			Proof: backlog.Mark{Key: "queues", Field: "%"},
+			Parts: []backlog.Part{{Key: "queue:%", State: ready}},
+			Shared: []backlog.Part{
+				{Key: "schedule", State: delayed, Millis: seconds},
+				{Key: "retry", State: delayed, Millis: seconds},
+				{Key: "dead", State: failed},
+				{Key: "%:work", ForEach: "processes", State: running},
+				{Key: "%:workers", ForEach: "processes", State: running}, // before Sidekiq 6.5
+			},
+			Record: backlog.Record{Queue: "queue", ID: "jid", Name: "class", Args: "args", Within: "payload"},
+			Other:  []string{"%-signals", "%:rtt"},
+		},
+		{
+			Library: "rq", Name: "rq:%", Head: store.Front,
+			Parts: []backlog.Part{
+				{Key: "rq:queue:%:intermediate", State: running},
+				{Key: "rq:queue:%", State: ready},
+				{Key: "rq:wip:%", State: running, IDEnd: ":"},
+				{Key: "rq:scheduled:%", State: delayed, Millis: seconds},
+				{Key: "rq:deferred:%", State: delayed},
+				{Key: "rq:ready:%", State: delayed},
+				{Key: "rq:failed:%", State: failed},
+				{Key: "rq:finished:%", State: kept},
+				{Key: "rq:canceled:%", State: kept},
+			},
+			Record: backlog.Record{Key: "rq:job:", Payload: "description", Owner: "worker_name"},
+		},
+		{
+			Library: "asynq", Name: "asynq:{%}", Head: store.Back,
+			Paused: backlog.Mark{Key: "asynq:{%}:paused"},
+			Parts: []backlog.Part{
+				{Key: "asynq:{%}:pending", State: ready},
+				{Key: "asynq:{%}:active", State: running},
+				{Key: "asynq:{%}:scheduled", State: delayed, Millis: seconds},
+				{Key: "asynq:{%}:retry", State: delayed, Millis: seconds},
+				{Key: "asynq:{%}:archived", State: failed},
+				{Key: "asynq:{%}:lease", State: kept},
+				{Key: "asynq:{%}:completed", State: kept},
+			},
+			Record: backlog.Record{Key: "asynq:{%}:t:", Payload: "msg", Decode: asynqTask},
+		},
+		{Library: "kombu", Other: []string{"%_kombu.binding_deadlines"}},
+	}
+}
+
+// bullMQ is also the layout of Bull, its predecessor.
+func bullMQ(name string, proof backlog.Mark) backlog.Layout {
+	return backlog.Layout{
+		Library: "bullmq", Name: name, Head: store.Back, Proof: proof,
+		Paused: backlog.Mark{Key: name + ":meta", Field: "paused"},
+		Parts: []backlog.Part{
+			{Key: name + ":wait", State: ready},
+			{Key: name + ":paused", State: ready},
+			{Key: name + ":prioritized", State: ready},
+			{Key: name + ":delayed", State: delayed, Millis: 1.0 / 4096},
+			{Key: name + ":waiting-children", State: delayed},
+			{Key: name + ":active", State: running},
+			{Key: name + ":failed", State: failed},
+			{Key: name + ":completed", State: kept},
+			{Key: name + ":marker", State: kept},
+			{Key: name + ":priority", State: kept},
+			{Key: name + ":repeat", State: kept},
+			{Key: name + ":metrics:completed:data", State: kept},
+			{Key: name + ":metrics:failed:data", State: kept},
+		},
+		Record: backlog.Record{Key: name + ":", Name: "name", Payload: "data", Owner: "pb"},
+		Other:  []string{"bull:%:logs"},
+	}
+}
+
+// asynqTask reads a Protocol Buffers message whose first fields are the task's type and payload.
+func asynqTask(message string) (name, payload string) {
+	field := func(number byte) string {
+		const lengthDelimited = 2
+		if len(message) < 2 || message[0] != number<<3|lengthDelimited {
+			return ""
+		}
+		size, n := binary.Uvarint([]byte(message[1:min(len(message), 1+binary.MaxVarintLen64)]))
+		if n <= 0 || size > uint64(len(message)-1-n) {
+			return ""
+		}
+		value := message[1+n:][:size]
+		message = message[1+n+len(value):]
+		return value
+	}
+	return field(1), field(2)
+}
