@@ -8,8 +8,16 @@ import (
 	"skipq/internal/testkit/testseed"
 )
 
+// admitted returns how many of want jobs the named list gives, if it has that many.
 func (s *Store) admitted(name string, want int) (n int) {
-	s.transact(func(db DB) { n = db.Admit([]byte(name), KindList, want) })
+	s.transact(func(db DB) {
+		list := must(db.List([]byte(name)))
+		for range want {
+			list.Push(Back, nil)
+		}
+		n = db.Admit([]byte(name), KindList, want)
+		list.Drop(Front, want)
+	})
 	return n
 }
 
