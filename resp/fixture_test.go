@@ -43,7 +43,7 @@ func newFixture(t *testing.T, kind string) *fixture {
 	f := &fixture{t: t, kind: kind, puppets: make(chan *puppet, 1), dropped: make(chan error, 16)}
 	f.Server = &Server{
 		EventLoops: 1,
-		timeouts:   timeouts{tick: 10 * time.Millisecond, handshake: patience, flush: patience, linger: patience, headStart: patience},
+		timeouts:   timeouts{tick: 10 * time.Millisecond, handshake: patience, flush: patience, linger: patience, headStart: patience, stall: patience},
 		Dropped:    func(_ *Conn, reason error) { f.dropped <- reason },
 		Accept: func(c *Conn) Handler {
 			p := &puppet{Conn: c, waiting: make(chan struct{}, 1), resume: make(chan struct{}), closed: make(chan struct{})}
@@ -173,7 +173,7 @@ func (p *puppet) Command(args [][]byte) Action {
 	case "write":
 		p.dirty = true
 		out.OK()
-	case "slow":
+	case "slow", "long":
 		p.waiting <- struct{}{}
 		<-p.resume
 		out.Status(string(args[1]))

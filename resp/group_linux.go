@@ -48,6 +48,7 @@ func startLoops(s *Server) (*loopGroup, error) {
 			return nil, err
 		}
 		l := &loop{server: s, group: g, poller: p, sockets: map[int32]*socket{}, buf: make([]byte, readSize)}
+		l.startWatchdog(s.timeouts.stall)
 		g.loops = append(g.loops, l)
 		g.running.Go(l.run)
 	}

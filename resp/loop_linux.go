@@ -8,16 +8,14 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	// reportInterval is how often a busy loop hands in its timesheet and, if no
-	// processor is left for them, lets timers and other goroutines run.
-	reportInterval = time.Millisecond
-	// A Commit that takes longer than quickCommit is taken to have been waiting.
-	quickCommit = 200 * time.Microsecond
-)
+// reportInterval is how often a busy loop hands in its timesheet and, if no
+// processor is left for them, lets timers and other goroutines run.
+const reportInterval = time.Millisecond
 
-// A loop runs many connections on one goroutine. In each turn it reads and
-// runs every connection that is ready, calls Commit once, and sends.
+// A loop runs many connections on one goroutine at a time. In each turn it reads
+// and runs every connection that is ready, has their changes committed together
+// (commit_linux.go), and sends. If a handler or a Commit keeps the goroutine for
+// long, another takes the loop over (watchdog_linux.go).
 //
 // Other goroutines reach it through inbox. It sets waiting only with the inbox
 // empty, and whoever finds that set clears it and rings, so a wake-up is never
@@ -28,10 +26,13 @@ type loop struct {
 	poller  *poller
 	sockets map[int32]*socket
 	buf     []byte    // every socket reads into it
-	turn    []*socket // those that have had a step in this turn
-	taken   []*socket // the inbox's spare slice
-	held    []*socket // those of the turn that wait for Commit
+	due     []*socket // due[stepped:] have yet to have a step in this turn
+	stepped int
+	turn    []*socket // those that have had one
+	commits commits
 	spent   timesheet
+
+	watchdog watchdog
 
 	mu      sync.Mutex
 	inbox   []*socket
@@ -56,33 +57,38 @@ func (l *loop) rouse() {
 	}
 }
 
+// run returns when the loop is stopped, or has been taken over.
 func (l *loop) run() {
-	defer l.poller.close()
 	reported := time.Now()
 	for {
 		events, ok := l.await()
 		if !ok {
+			l.poller.close()
 			return
 		}
 		began := time.Since(reported)
 		for _, event := range events {
 			if s := l.sockets[event.Fd]; s != nil {
 				s.notice(event.Events)
-				s.step(l)
+				l.due = append(l.due, s)
 			}
+		}
+		if !l.stepAll() {
+			return
 		}
 		// After the events, so that clients they unparked are answered in this turn.
 		asked := len(l.turn)
 		l.takeInbox()
-		yield := l.send(asked)
+		if !l.stepAll() || !l.send(asked) {
+			return
+		}
 		ended := time.Since(reported)
 		if l.spent.busy += ended - began; ended > reportInterval {
 			reported = reported.Add(ended)
 			l.group.account(l.spent, reported)
-			l.spent, yield = timesheet{}, yield || l.group.crowded()
-		}
-		if yield {
-			runtime.Gosched()
+			if l.spent = (timesheet{}); l.group.crowded() {
+				runtime.Gosched()
+			}
 		}
 	}
 }
@@ -91,16 +97,20 @@ func (l *loop) run() {
 // false when the loop has been stopped.
 func (l *loop) await() (events []unix.EpollEvent, ok bool) {
 	l.mu.Lock()
-	idle, stopped := len(l.inbox) == 0, l.stopped
+	idle, stopped := len(l.inbox)+len(l.due)+len(l.turn) == 0 && l.commits.outcome.Load() == nil, l.stopped
 	l.waiting = idle && !stopped
 	l.mu.Unlock()
-	if stopped {
+	switch {
+	case stopped:
 		return nil, false
+	case !idle:
+		return l.poller.poll(), true
+	case l.processorIsSpare():
+		events = l.poller.spend()
+	default:
+		events = l.poller.wait()
 	}
-	if !idle {
-		return l.poller.wait(0), true
-	}
-	for events = l.poller.wait(2); len(events) == 0; events = l.poller.wait(0) {
+	for ; len(events) == 0; events = l.poller.poll() {
 		l.poller.sleep()
 	}
 	l.mu.Lock()
@@ -109,47 +119,51 @@ func (l *loop) await() (events []unix.EpollEvent, ok bool) {
 	return events, true
 }
 
-func (l *loop) takeInbox() {
-	l.mu.Lock()
-	l.inbox, l.taken = l.taken[:0], l.inbox
-	l.mu.Unlock()
-	for _, s := range l.taken {
-		s.step(l)
-	}
-	clear(l.taken)
+// processorIsSpare reports whether no other goroutine is likely to want the
+// loop's place in the scheduler while the loop waits.
+func (l *loop) processorIsSpare() bool {
+	return !l.group.crowded() && len(l.commits.running) == 0 && !l.watchdog.contended.Load()
 }
 
-// send ends a turn, and reports whether it started a detached command.
-// Connections that need no Commit do not wait for it. Those that were woken, from
+// takeInbox makes the sockets in the inbox due.
+func (l *loop) takeInbox() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.due = append(l.due, l.inbox...)
+	l.inbox = emptied(l.inbox)
+}
+
+// stepAll gives each socket that is due a step. It reports false if the loop was
+// taken over meanwhile.
+func (l *loop) stepAll() bool {
+	for l.stepped < len(l.due) {
+		l.stepped++
+		if !l.due[l.stepped-1].step(l) {
+			return false
+		}
+	}
+	l.due, l.stepped = emptied(l.due), 0
+	return true
+}
+
+// send ends a turn, and reports false if the loop was taken over meanwhile.
+// Connections that need no Commit do not wait for one. Those that were woken, from
 // index asked on, go first: a job for a consumer is more urgent than its receipt.
-func (l *loop) send(asked int) (detached bool) {
+func (l *loop) send(asked int) bool {
 	for _, sockets := range [...][]*socket{l.turn[asked:], l.turn[:asked]} {
 		for _, s := range sockets {
-			if s.conn.needCommit {
-				l.held = append(l.held, s)
+			if s.inTurn = false; s.conn.needCommit {
+				l.hold(s)
 			} else {
-				detached = s.endTurn() || detached
+				s.endTurn()
 			}
 		}
 	}
-	if len(l.held) > 0 {
-		err := l.commit()
-		for _, s := range l.held {
-			s.conn.committed(err)
-			detached = s.endTurn() || detached
-		}
-	}
-	clear(l.turn)
-	clear(l.held)
-	l.turn, l.held = l.turn[:0], l.held[:0]
-	return detached
+	l.turn = emptied(l.turn)
+	return l.commit()
 }
 
-func (l *loop) commit() error {
-	began := time.Now()
-	err := l.server.commit()
-	if took := time.Since(began); took > quickCommit {
-		l.spent.waiting += took
-	}
-	return err
+func emptied(sockets []*socket) []*socket {
+	clear(sockets)
+	return sockets[:0]
 }

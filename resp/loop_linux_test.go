@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"testing"
+	"time"
 )
 
 func TestOneCommitCoversATurn(t *testing.T) {
@@ -81,5 +82,72 @@ func TestAWokenClientsTurnEndsFirst(t *testing.T) {
 	result <- errors.New("disk failed")
 	if receive(t, dropped) != woken.Conn || receive(t, dropped) != asked.Conn {
 		t.Error("the producer came before the consumer")
+	}
+}
+
+func TestALongCommandHoldsUpNoOtherConnection(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "loop")
+	f.timeouts.stall = time.Millisecond
+	pinger, _ := f.connect()
+	for range 20 {
+		var clients []*peer
+		var puppets []*puppet
+		for i := range 3 {
+			client, server := f.connect()
+			client.send(fmt.Sprintf("write\r\nlong word%d\r\nslow more\r\necho sp", i))
+			receive(t, server.waiting)
+			client.send("lit\r\n")
+			pinger.send("echo this-overwrites-the-buffer-that-was-read-into\r\n")
+			pinger.expect("+this-overwrites-the-buffer-that-was-read-into\r\n")
+			clients, puppets = append(clients, client), append(puppets, server)
+		}
+		for i, server := range puppets {
+			server.resume <- struct{}{}
+			receive(t, server.waiting)
+			server.resume <- struct{}{}
+			clients[i].expect(fmt.Sprintf("+OK\r\n+word%d\r\n+more\r\n+split\r\n", i))
+		}
+	}
+}
+
+func TestAStuckCommitHoldsUpOnlyThoseWhoNeedOne(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "loop")
+	f.timeouts.stall = time.Millisecond
+	begun, result := f.holdCommits()
+	writer, writing := f.connect()
+	// The first Commits start on the loop, and the later ones beside it.
+	for range 2 * slowStreak {
+		writer.send("write\r\n")
+		receive(t, begun)
+		writer.send("echo next\r\n")
+		before := writing.commands.Load()
+		writing.Deliver([]byte("+mail\r\n"))
+
+		killed, victim := f.connect() // which has answered a command
+		killed.send("write\r\n")
+		eventually(t, "the second write has run", func() bool { return victim.commands.Load() == 2 })
+		victim.Close()
+		killed.expectClosed()
+		if writing.commands.Load() != before {
+			t.Fatal("a client was not held back while it waited for a commit")
+		}
+
+		result <- nil
+		writer.expect("+OK\r\n")
+		answered := make(chan struct{})
+		go func() {
+			for {
+				select {
+				case <-begun:
+					result <- nil
+				case answered <- struct{}{}:
+					return
+				}
+			}
+		}()
+		writer.expect("+mail\r\n+next\r\n")
+		<-answered
 	}
 }

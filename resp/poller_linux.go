@@ -12,12 +12,16 @@ import (
 
 // A poller is an epoll set that another goroutine can interrupt.
 //
-// A thread that waits in epoll_wait keeps its place in Go's scheduler until the
-// runtime notices, and timers and goroutines there are late meanwhile. So a
-// loop waits that way only for a moment, and then sleeps in the runtime's own
-// poller. The runtime watches a second set, bed, which holds the first and is
-// armed only for a sleep: were it to watch the first directly, every request
-// to a busy loop would wake an idle thread for nothing.
+// There are three ways to wait, since telling Go's scheduler of a wait costs more
+// than most commands do: it wakes the runtime's monitor thread, which then polls.
+//
+//   - spend keeps the loop's processor, and costs just what it would in C. It is
+//     for the short gaps in a trickle of requests, while nobody else needs that processor.
+//   - wait gives the processor up when the runtime notices, and timers and
+//     goroutines there are late meanwhile. So it too is only for a moment.
+//   - sleep parks in the runtime's own poller. The runtime watches a second set, bed,
+//     which holds the first and is armed only for a sleep: were it to watch the first
+//     directly, every request to a busy loop would wake an idle thread for nothing.
 type poller struct {
 	set     int
 	bell    int // an eventfd in set
@@ -64,10 +68,33 @@ func (p *poller) ring() {
 	_, _ = unix.Write(p.bell, one[:])
 }
 
-// wait returns the events that arrive within the given milliseconds.
-func (p *poller) wait(milliseconds int) []unix.EpollEvent {
+// poll returns the events that have arrived.
+func (p *poller) poll() []unix.EpollEvent {
+	return p.take(func() (int, error) { return epollWaitRaw(p.set, p.events[:], 0) })
+}
+
+// spend returns the events that arrive within 20 ms. The runtime can interrupt it
+// to preempt the goroutine, and does so every 10 ms or more.
+func (p *poller) spend() []unix.EpollEvent {
+	milliseconds := 40
+	return p.take(func() (int, error) {
+		milliseconds /= 2
+		return epollWaitRaw(p.set, p.events[:], milliseconds)
+	})
+}
+
+// wait returns the events that arrive within 2 ms.
+func (p *poller) wait() []unix.EpollEvent {
+	return p.take(func() (int, error) { return unix.EpollWait(p.set, p.events[:], 2) })
+}
+
+// take calls epollWait until no signal interrupts it. Being a call that is not
+// inlined, each try lets the runtime preempt the goroutine.
+//
+//go:noinline
+func (p *poller) take(epollWait func() (int, error)) []unix.EpollEvent {
 	for {
-		n, err := unix.EpollWait(p.set, p.events[:], milliseconds)
+		n, err := epollWait()
 		if err == nil {
 			return p.events[:n]
 		}

@@ -25,7 +25,8 @@ type Server struct {
 	// called before sending replies that Pause said depend on stored data, and
 	// before sending anything given to Deliver or Unpark. One call may cover
 	// many connections, and calls may overlap. If it fails, or a connection is
-	// closed meanwhile, those bytes are never sent.
+	// closed meanwhile, those bytes are never sent. However long it takes, the
+	// connections that need no Commit are served.
 	Commit func() error
 
 	// Dropped, if set, is told why the server gave up on a connection: a
@@ -60,12 +61,13 @@ type timeouts struct {
 	flush     time.Duration // for an ending connection to read its last replies
 	linger    time.Duration // for a peer that has been told all to go away
 	headStart time.Duration // for other connections to close before those that close last
+	stall     time.Duration // for a handler or a Commit to return, before its event loop goes on without it
 }
 
 var (
 	defaultTimeouts = timeouts{
 		tick: time.Second, handshake: 10 * time.Second, flush: 30 * time.Second,
-		linger: time.Second, headStart: 50 * time.Millisecond,
+		linger: time.Second, headStart: 50 * time.Millisecond, stall: 20 * time.Millisecond,
 	}
 	noLimits Limits
 )
@@ -104,14 +106,14 @@ func (s *Server) addListener(l net.Listener) error {
 		return ErrServerClosed
 	}
 	if s.listeners == nil {
+		if s.timeouts == (timeouts{}) {
+			s.timeouts = defaultTimeouts
+		}
 		loops, err := startLoops(s)
 		if err != nil {
 			return fmt.Errorf("resp: start event loops: %w", err)
 		}
 		s.loops, s.listeners, s.conns = loops, map[net.Listener]struct{}{}, map[*Conn]struct{}{}
-		if s.timeouts == (timeouts{}) {
-			s.timeouts = defaultTimeouts
-		}
 	}
 	s.listeners[l] = struct{}{}
 	s.open.Add(1)

@@ -24,7 +24,8 @@ type socket struct {
 	loop atomic.Pointer[loop]
 
 	// away is set while another goroutine owns conn: before its first turn,
-	// and during a detached command. The loop then only notes events.
+	// during a detached command, and in a step that has lost the loop. The loop then
+	// only notes events.
 	away atomic.Bool
 
 	// The loop's.
@@ -33,6 +34,8 @@ type socket struct {
 	hungUp   bool
 	full     bool // the kernel takes no more until it reports room
 	inTurn   bool
+	held     bool // until its Commit ends
+	missed   bool // a step was due while it was held
 	detach   bool
 	backlog  []byte // what a short write left, ahead of conn.out
 
@@ -63,12 +66,19 @@ func (s *socket) notice(events uint32) {
 	s.full = s.full && events&(unix.EPOLLOUT|hangUpEvents) == 0
 }
 
-// step runs what has arrived. It reads once a turn, so that no peer can hold the loop.
-func (s *socket) step(l *loop) {
-	if s.loop.Load() != l || s.closed || s.detach || s.away.Load() {
-		return
-	}
-	if s.watching == 0 {
+// step runs what has arrived. It reads once a turn, so that no peer can hold the
+// loop. It reports false if the loop was taken over meanwhile.
+func (s *socket) step(l *loop) bool {
+	switch {
+	case s.loop.Load() != l || s.closed || s.away.Load():
+		return true
+	case s.held && s.conn.closed.Load():
+		s.close()
+		return true
+	case s.held || s.detach:
+		s.missed = true
+		return true
+	case s.watching == 0:
 		l.sockets[int32(s.conn.fd)] = s
 		s.watch(unix.EPOLL_CTL_ADD, inputEvents)
 	}
@@ -78,7 +88,14 @@ func (s *socket) step(l *loop) {
 		l.turn = append(l.turn, s)
 		data = s.read(l.buf)
 	}
-	s.detach = s.conn.step(data)
+	call := l.watchdog.enter(s)
+	detach := s.conn.step(data)
+	if !l.watchdog.leave(call) {
+		s.handBack() // the next step asks again if it has to be detached
+		return false
+	}
+	s.detach = detach
+	return true
 }
 
 func (s *socket) watch(op int, events uint32) {
@@ -110,15 +127,15 @@ func (s *socket) read(buf []byte) []byte {
 	return nil
 }
 
-// endTurn sends what it can, and reports whether it started a detached command.
-func (s *socket) endTurn() (detached bool) {
-	c := s.conn
-	s.inTurn = false
+// endTurn sends what it can.
+func (s *socket) endTurn() {
+	c, missed := s.conn, s.missed
+	s.missed = false
 	s.flush()
 	switch c.settle(len(s.backlog)) {
 	case closeSocket:
 		s.close()
-		return false
+		return
 	case shutWrite:
 		if unix.Shutdown(c.fd, unix.SHUT_WR) != nil {
 			c.Close()
@@ -129,19 +146,18 @@ func (s *socket) endTurn() (detached bool) {
 		s.detach = false
 		s.away.Store(true)
 		go s.runDetached()
-		return true
+		return
 	}
 	if l := s.loop.Load(); l.group.home(s) != l {
 		s.leave()
 		s.loop.Store(l.group.home(s))
 		s.wake()
-	} else if s.readable && !c.eof {
+	} else if missed || s.readable && !c.eof {
 		s.wake()
 	}
-	return false
 }
 
-// runDetached runs all the input that is buffered, since more scripts are likely to follow.
+// runDetached runs all the input that is buffered, since more of the kind is likely to follow.
 func (s *socket) runDetached() {
 	s.conn.detached = true
 	s.conn.step(nil)

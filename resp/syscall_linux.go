@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// These calls never block, so they skip the scheduler's bookkeeping, and as
+// recv and send never block, so they skip the scheduler's bookkeeping, and as
 // socket calls they skip the kernel's file layer. Against unix.Read and
 // unix.Write that shows in the CPU time of every unpipelined request.
 
@@ -20,4 +20,14 @@ func recv(fd int, b []byte) (int, unix.Errno) {
 func send(fd int, b []byte) (int, unix.Errno) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)), unix.MSG_NOSIGNAL, 0, 0)
 	return int(n), errno
+}
+
+// epollWaitRaw is unix.EpollWait without the scheduler's knowledge. It does block,
+// and keeps its processor meanwhile; see poller.
+func epollWaitRaw(set int, events []unix.EpollEvent, milliseconds int) (int, error) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(set), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), uintptr(milliseconds), 0, 0)
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
 }
