@@ -90,9 +90,6 @@ func (s *session) Refresh() {
 // Quit implements admin.Caller.
 func (s *session) Quit() { s.quitting = true }
 
-// AwaitCommit implements admin.Caller.
-func (s *session) AwaitCommit() { s.usedData = true }
-
 // WatchGroup implements admin.Caller.
 func (s *session) WatchGroup() { s.group.watches.Store(true) }
 

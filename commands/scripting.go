@@ -8,7 +8,7 @@ import (
 
 func scriptingCommands() []call.Command {
 	// A script holds every key, because real ones touch keys that they did not declare.
-	const runs = call.NoScript | call.Stale | call.SkipMonitor | call.WholeKeyspace | call.Slow
+	const runs = call.NoScript | call.Stale | call.SkipMonitor | call.WholeKeyspace
 	const arguments = " numkeys [key [key ...]] [arg [arg ...]]"
 	keys := call.KeySpec{Counted: 2}
 	return []call.Command{
@@ -27,7 +27,7 @@ func scriptingCommands() []call.Command {
 				Syntax: "[ASYNC | SYNC]", Summary: "Empties the cache of scripts."},
 			{Name: "kill", Arity: 2, Flags: call.NoScript | call.BusyOK | call.Slow, Run: scriptKill,
 				Summary: "Ends a script that has overrun its time, unless it has written."},
-			{Name: "load", Arity: 3, Flags: call.NoScript | call.Stale | call.Slow, Run: scriptLoad,
+			{Name: "load", Arity: 3, Flags: call.NoScript | call.Stale, Run: scriptLoad,
 				Syntax: "script", Summary: "Caches a script and returns its SHA-1."},
 			call.Help(),
 		}},

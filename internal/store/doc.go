@@ -19,7 +19,7 @@
 // single-member operations on large sorted sets in parallel; see shared.go.
 // The lock order is:
 //
-//  1. shard.mu, in ascending shard order
+//  1. keyspaceLock.mu, and then shard.mu in ascending shard order; see locks.go
 //  2. Waiter.mu, one at a time
 //  3. listeners.mu, one at a time, or the locks inside a sorted set
 //

@@ -47,8 +47,11 @@ func (tx *Tx) Share(db int, key []byte) *Shared {
 
 func (z *Shared) acquire(db int, key []byte) bool {
 	store := z.tx.store
-	s := slot{shard: &store.shards[store.shardIndex(key)], index: db, key: key}
-	s.shard.mu.RLock()
+	index := store.shardIndex(key)
+	if !store.tryShare(index) {
+		return false
+	}
+	s := slot{shard: &store.shards[index], index: db, key: key}
 	if !store.Busy() {
 		s.load()
 		z.policy = z.tx.DB(db).Policy(key)

@@ -46,16 +46,18 @@ type Log interface {
 
 // Store is the keyspace. Its data is reached through a Tx.
 type Store struct {
-	shards [shardCount]shard
-	seed   maphash.Seed
-	clock  func() time.Time
-	tuning zset.Tuning
+	keyspace keyspaceLock
+	shards   [shardCount]shard
+	seed     maphash.Seed
+	clock    func() time.Time
+	tuning   zset.Tuning
 
 	log       atomic.Pointer[Log]
 	passive   atomic.Bool
 	roleEpoch atomic.Uint64
 	// busy is set while a script overruns, and is closed when that script ends.
-	busy atomic.Pointer[chan struct{}]
+	busy    atomic.Pointer[chan struct{}]
+	overrun overrun
 
 	// snapshotting and epoch change with every shard held, so the holder of
 	// any shard may read them. While snapshotting, an entry of an older epoch
@@ -88,8 +90,8 @@ type Store struct {
 
 type cacheLinePad [64]byte
 
-// shard is the unit of locking. mu guards every field that is not atomic and
-// has no lock of its own.
+// shard is the unit of locking. mu, or else the keyspaceLock, guards every field
+// that is not atomic and has no lock of its own.
 type shard struct {
 	mu sync.RWMutex
 	_  cacheLinePad

@@ -27,9 +27,10 @@ type Tx struct {
 	served      []*Waiter
 	afterAppend []func()
 
-	shared  Shared
-	overrun overrun
-	popped  []byte
+	shared Shared
+	// deadline is when the transaction overruns, or 0; see BusyAfter.
+	deadline time.Duration
+	popped   []byte
 	// operand is room for the operand of one effect.
 	operand []byte
 }
@@ -47,12 +48,14 @@ func (tx *Tx) Lock(keys Shards) error {
 	s := tx.store
 	for {
 		// Serving a waiter may write to a key of its choice, as BLMOVE does.
+		s.lock(keys)
 		// ExtraShards grows only under the shard's lock, so one pass that finds
 		// nothing missing settles it.
 		needed := keys
-		for sh := range s.shardsOf(keys) {
-			sh.mu.Lock()
-			needed |= Shards(sh.listeners.extraShards.Load())
+		if keys != AllShards {
+			for sh := range s.shardsOf(keys) {
+				needed |= Shards(sh.listeners.extraShards.Load())
+			}
 		}
 		if s.Busy() {
 			s.unlock(keys)
@@ -148,67 +151,8 @@ func (s *Store) shardsOf(keys Shards) iter.Seq[*shard] {
 	}
 }
 
-func (s *Store) unlock(keys Shards) {
-	for sh := range s.shardsOf(keys) {
-		sh.mu.Unlock()
-	}
-}
-
 // emptied returns s with no elements, and holding on to none.
 func emptied[T any](s []T) []T {
 	clear(s)
 	return s[:0]
 }
-
-// overrun lets a long script turn others away instead of keeping them waiting.
-//
-// When the timer fires it marks the store busy and unlocks the shards, while
-// the script runs on. Everyone who then gets a shard sees the mark and lets go
-// untouched, so the script still has the data to itself. The transaction takes the
-// locks back before it clears the mark.
-type overrun struct {
-	timer    *time.Timer
-	armed    bool
-	unlocked chan struct{}
-}
-
-// BusyAfter makes other transactions fail with ErrBusy once this one, which must hold
-// AllShards, has lasted another d.
-func (tx *Tx) BusyAfter(d time.Duration) {
-	tx.mustHold(AllShards)
-	o, s := &tx.overrun, tx.store
-	if o.armed {
-		return
-	}
-	o.armed = true
-	if o.timer != nil {
-		o.timer.Reset(d)
-		return
-	}
-	o.unlocked = make(chan struct{}, 1)
-	o.timer = time.AfterFunc(d, func() {
-		ended := make(chan struct{})
-		s.busy.Store(&ended)
-		s.unlock(AllShards)
-		o.unlocked <- struct{}{}
-	})
-}
-
-func (tx *Tx) endOverrun() {
-	o, s := &tx.overrun, tx.store
-	if !o.armed {
-		return
-	}
-	o.armed = false
-	if o.timer.Stop() {
-		return
-	}
-	<-o.unlocked
-	for sh := range s.shardsOf(AllShards) {
-		sh.mu.Lock()
-	}
-	close(*s.busy.Swap(nil))
-}
-
-// Busy reports whether a script has overrun its time and is still running.
-func (s *Store) Busy() bool { return s.busy.Load() != nil }

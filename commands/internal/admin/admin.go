@@ -65,8 +65,6 @@ type Caller interface {
 	Refresh()
 	// Quit closes the connection after the current command.
 	Quit()
-	// AwaitCommit holds the reply until what the command has seen is durable.
-	AwaitCommit()
 	// WatchGroup notes that the client watches or manages the group.
 	WatchGroup()
 	// Later parks the connection until answer has run, on a goroutine of its own.

@@ -189,6 +189,8 @@ func infoCluster(_ *call.Call, f *infoFields) error {
 	return nil
 }
 
+// infoKeyspace does not wait for a commit: INFO must answer when the disk or the
+// group does not, and promises nothing about any key.
 func (s *Server) infoKeyspace(c *call.Call, f *infoFields) error {
 	tx := c.DB.Tx()
 	if c.Origin == call.FromClient {
@@ -199,10 +201,6 @@ func (s *Server) infoKeyspace(c *call.Call, f *infoFields) error {
 			return err
 		}
 		defer tx.Unlock()
-		// While the log fails, waiting for it would cost an operator the whole reply.
-		if s.Store.LogErr() == nil {
-			caller(c).AwaitCommit()
-		}
 	}
 	for n := range store.Databases {
 		db := tx.DB(n)
