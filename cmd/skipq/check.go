@@ -73,6 +73,9 @@ func parseCheckArgs(args []string) (opts checkArgs, err error) {
 			opts.dir = arg
 			continue
 		case name != "--salvage" && name != "--skip-damage":
+			if flagName.MatchString(name) {
+				return opts, unknownFlag(name, "--salvage", "--skip-damage")
+			}
 			return opts, fmt.Errorf("unexpected argument %q", arg)
 		case !hasValue && len(args) > 0 && !strings.HasPrefix(args[0], "--"):
 			value, args = args[0], args[1:]

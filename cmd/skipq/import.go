@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -68,7 +69,7 @@ func runImport(ctx context.Context, args []string, stdout, stderr io.Writer) err
 	return nil
 }
 
-// parseImportArgs quotes no argument in its errors, as any may hold a password.
+// parseImportArgs quotes no value in its errors, as any may hold a password.
 func parseImportArgs(args []string) (migrate.Options, error) {
 	opts := migrate.Options{From: os.Getenv("SKIPQ_IMPORT_FROM"), To: os.Getenv("SKIPQ_IMPORT_TO")}
 	var overwrite string
@@ -76,8 +77,10 @@ func parseImportArgs(args []string) (migrate.Options, error) {
 	for i := 0; i < len(args); i++ {
 		name, value, hasValue := strings.Cut(args[i], "=")
 		switch {
+		case flags[name] == nil && flagName.MatchString(name):
+			return opts, unknownFlag(name, slices.Sorted(maps.Keys(flags))...)
 		case flags[name] == nil:
-			return opts, fmt.Errorf("argument %d is none of --from, --to and --overwrite", i+1)
+			return opts, fmt.Errorf("argument %d is not a flag, as in --from URL --to URL", i+1)
 		case !hasValue && (i+1 == len(args) || strings.HasPrefix(args[i+1], "--")):
 			return opts, fmt.Errorf("%s needs a value", name)
 		case !hasValue:

@@ -59,6 +59,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		_, err := fmt.Fprintln(stdout, "skipq", server.Version)
 		return err
 	}
+	if err := checkCommand(first); err != nil {
+		return err
+	}
 	return serve(ctx, args, stderr)
 }
 

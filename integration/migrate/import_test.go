@@ -130,7 +130,7 @@ func TestRefusesBeforeWriting(t *testing.T) {
 		from:                             "both --from and --to are needed",
 		from + to + " --overwrite":       "--overwrite needs a value",
 		from + to + " --overwrite true":  "--overwrite takes yes or no",
-		from + to + " --force yes":       "argument 5 is none of",
+		from + to + " --force yes":       "unknown flag --force",
 	} {
 		expect(t, startImport(t, strings.Fields(args)...), 1, want)
 	}

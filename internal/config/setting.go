@@ -63,13 +63,20 @@ func (t *Setting) Format(s *Settings) string { return t.value.format(s) }
 // Suggest returns the name of the setting that name is most likely a slip for,
 // or "" if none is close.
 func Suggest(name string) string {
+	var names []string
+	for _, setting := range All() {
+		names = append(names, setting.Names()...)
+	}
+	return Closest(name, names)
+}
+
+// Closest returns the candidate that name is most likely a misspelling of, or "".
+func Closest(name string, candidates []string) string {
 	name = strings.ToLower(name)
 	best, bestDistance := "", min(len(name)/4+1, 3)+1
-	for _, setting := range All() {
-		for _, candidate := range setting.Names() {
-			if d := editDistance(name, candidate); d < bestDistance {
-				best, bestDistance = candidate, d
-			}
+	for _, candidate := range candidates {
+		if d := editDistance(name, candidate); d < bestDistance {
+			best, bestDistance = candidate, d
 		}
 	}
 	return best

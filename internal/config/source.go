@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 )
 
@@ -38,7 +39,18 @@ func (src *Source) Apply(name string, words ...string) error {
 	}
 	src.seen[setting] = true
 	if err := setting.value.parse(src.settings, text); err != nil {
-		return &Error{setting.Name, err}
+		return &Error{setting.Name, withExample(err)}
 	}
 	return nil
+}
+
+// withExample says what would have been right, where Redis's words do not.
+func withExample(err error) error {
+	switch {
+	case errors.Is(err, errSize):
+		return fmt.Errorf("%w: a whole number of bytes, or one with a unit, such as 1536mb or 2gb", err)
+	case errors.Is(err, errInteger):
+		return fmt.Errorf("%w: write digits alone, with no unit or fraction, such as 30", err)
+	}
+	return err
 }

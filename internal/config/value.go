@@ -118,10 +118,16 @@ func size(least int64, field func(*Settings) *int64) value {
 	}, decimal)
 }
 
+// These are Redis's words, which CONFIG SET must keep.
+var (
+	errInteger = errors.New("argument couldn't be parsed into an integer")
+	errSize    = errors.New("argument must be a memory value")
+)
+
 func parseInteger(text string, least, most int64) (int64, error) {
 	n, err := strconv.ParseInt(text, 10, 64)
 	if err != nil || decimal(n) != text {
-		return 0, errors.New("argument couldn't be parsed into an integer")
+		return 0, errInteger
 	}
 	if n < least || n > most {
 		return 0, outOfRange(least, most)
@@ -144,7 +150,7 @@ func parseSize(text string) (int64, error) {
 	n, err := strconv.ParseInt(text[:len(text)-len(suffix)], 10, 64)
 	unit, known := sizeUnits[strings.ToLower(suffix)]
 	if err != nil || !known || n > math.MaxInt64/unit {
-		return 0, errors.New("argument must be a memory value")
+		return 0, errSize
 	}
 	return n * unit, nil
 }
