@@ -105,10 +105,10 @@ func (h *scriptHost) admit(cmd *call.Command, args [][]byte) error {
 	return asReply(err)
 }
 
-// Knows reports whether args name a command.
-func (h *scriptHost) Knows(args [][]byte) bool {
+// Permits reports whether args name a command, and whether the user may run it.
+func (h *scriptHost) Permits(args [][]byte) (known, permitted bool) {
 	cmd, _ := h.session.engine.table.Resolve(args)
-	return cmd != nil
+	return cmd != nil, true
 }
 
 // Log serves redis.log.

@@ -6,16 +6,13 @@
 package script
 
 import (
-	"crypto/sha1"
-	"encoding/hex"
 	"fmt"
 	"strings"
 	"sync"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"skipq/internal/script/codec"
-	"skipq/internal/script/sandbox"
+	"skipq/internal/script/lua"
+	"skipq/internal/script/stdlib"
 	"skipq/resp"
 )
 
@@ -33,11 +30,8 @@ const (
 
 const killed = "ERR Script killed by user with SCRIPT KILL..."
 
-// SHALength is the length of a script's SHA-1 in hexadecimal.
-const SHALength = 2 * sha1.Size
-
 // Limits bound the memory of one run, in bytes.
-type Limits = sandbox.Limits
+type Limits = lua.Limits
 
 // DefaultLimits are the limits that the server uses.
 var DefaultLimits = Limits{String: 128 << 20, Memory: 512 << 20}
@@ -49,31 +43,22 @@ type Host interface {
 	// Call runs a command and returns its reply in RESP2 or RESP3. It must not
 	// keep args, and the reply need only last until the next Call.
 	Call(args [][]byte, protocol int) []byte
-	// Knows reports whether args name a command.
-	Knows(args [][]byte) bool
+	// Permits reports whether args name a command, and whether the user may run it.
+	Permits(args [][]byte) (known, permitted bool)
 	// Log records a message at a level from 0 (debug) to 3 (warning).
 	Log(level int, message string)
 }
 
-// A Script is compiled source.
-type Script struct {
-	SHA    string // of the source, in lower-case hexadecimal
-	Flags  Flags
-	Source string
-
-	chunk *sandbox.Chunk
-}
-
 // An Engine holds the interpreter and the scripts that it has compiled.
 type Engine struct {
-	vm          *sandbox.VM
-	resetCodecs func()
-	finish      *lua.LFunction
-	run         run // belongs to the goroutine in Run
+	cache cache
 
-	cacheMu sync.RWMutex
-	cache   map[string]*Script // by SHA
-	size    int                // of their sources
+	// These belong to the goroutine in Run, but any may compile with vm.
+	vm         *lua.VM
+	main       lua.Value
+	keys, argv *lua.Table
+	resets     []func()
+	run        run
 
 	// mu makes Kill and BeginWrite exclude each other, so that a run is either
 	// killed or has written, never both. It also keeps a late Kill from the next run.
@@ -93,113 +78,65 @@ const (
 // New returns an Engine with no scripts. It tells them that it is the given
 // release of Redis, such as "7.2.6".
 func New(limits Limits, version string) *Engine {
-	e := &Engine{vm: sandbox.New(limits), cache: map[string]*Script{}}
-	e.resetCodecs = codec.Open(e.vm)
-	e.vm.Open("redis", e.run.library(), redisConstants(version))
-	e.finish = e.vm.Function(func(c sandbox.Call) int {
-		w := resultWriter{call: c, out: e.run.out, booleans: e.run.protocol == 3}
-		w.value(c.Arg(1), 0)
-		return 0
-	})
+	vm := lua.New(limits)
+	e := &Engine{vm: vm, keys: vm.Variable("KEYS"), argv: vm.Variable("ARGV")}
+	e.cache.limit = cacheLimit
+	e.main = vm.NewFunction(e.perform)
+	e.resets = []func(){stdlib.Open(vm), codec.Open(vm), vm.Release, e.run.end}
+	vm.Open("redis", e.run.library(), redisConstants(version))
+	vm.Globals.Seal()
 	return e
-}
-
-func digest(source []byte) (sha [SHALength]byte) {
-	sum := sha1.Sum(source)
-	hex.Encode(sha[:], sum[:])
-	return sha
-}
-
-// Load returns the script with this source, compiling and caching it if it is new.
-func (e *Engine) Load(source []byte) (*Script, error) {
-	sha := digest(source)
-	if s := e.Lookup(sha[:]); s != nil {
-		return s, nil
-	}
-	flags, body, err := cutShebang(string(source))
-	if err != nil {
-		return nil, err
-	}
-	chunk, err := e.vm.Compile(body, "@user_script")
-	if err != nil {
-		return nil, Error("ERR Error compiling script (new function): " + err.Error())
-	}
-	s := &Script{SHA: string(sha[:]), Flags: flags, Source: string(source), chunk: chunk}
-	e.cacheMu.Lock()
-	defer e.cacheMu.Unlock()
-	if e.cache[s.SHA] == nil {
-		e.cache[s.SHA] = s
-		e.size += len(source)
-	}
-	return s, nil
-}
-
-// Lookup returns the cached script with a SHA-1, given in either case, or nil.
-func (e *Engine) Lookup(sha []byte) *Script {
-	e.cacheMu.RLock()
-	defer e.cacheMu.RUnlock()
-	if s := e.cache[string(sha)]; s != nil || len(sha) != SHALength {
-		return s
-	}
-	return e.cache[strings.ToLower(string(sha))]
-}
-
-// Flush empties the cache.
-func (e *Engine) Flush() {
-	e.cacheMu.Lock()
-	defer e.cacheMu.Unlock()
-	e.cache, e.size = map[string]*Script{}, 0
-}
-
-// Cached returns the number of cached scripts and the bytes of their sources.
-func (e *Engine) Cached() (scripts, bytes int) {
-	e.cacheMu.RLock()
-	defer e.cacheMu.RUnlock()
-	return len(e.cache), e.size
 }
 
 // Run runs a script and writes its result to out. If the script fails, it
 // writes nothing.
-func (e *Engine) Run(s *Script, keys, args [][]byte, host Host, out *resp.Writer) error {
+func (e *Engine) Run(s *Script, keys, args [][]byte, host Host, out *resp.Writer) (err error) {
 	e.enter(reading)
 	defer e.enter(idle)
 	host.Begin()
-	e.run.begin(host, out)
-	e.vm.SetGlobal("KEYS", e.list(keys))
-	e.vm.SetGlobal("ARGV", e.list(args))
-	start := out.Len()
-	err := e.vm.Run(s.chunk, e.finish)
-	e.vm.SetGlobal("KEYS", lua.LFalse)
-	e.vm.SetGlobal("ARGV", lua.LFalse)
-	e.resetCodecs()
-	e.run.end()
-	if err != nil {
+	r, start := &e.run, out.Len()
+	r.script, r.keys, r.argv, r.host, r.out, r.protocol = s, keys, args, host, out, 2
+	if raised := e.vm.Run(e.main); raised != nil {
 		out.Truncate(start)
-		return Error(errorReply(err, s.SHA))
+		err = Error(errorReply(raised, s.SHA))
 	}
-	return nil
+	for _, reset := range e.resets {
+		reset()
+	}
+	return err
 }
 
-func (e *Engine) list(items [][]byte) *lua.LTable {
-	t := e.vm.NewTable(len(items), 0)
+// perform is the whole of a run, so that its arguments and its reply are under the limits too.
+func (e *Engine) perform(c lua.Call) int {
+	r := &e.run
+	fill(c, e.keys, r.keys)
+	fill(c, e.argv, r.argv)
+	result := c.Apply(r.script.function)
+	w := resultWriter{call: c, out: r.out, booleans: r.protocol == 3}
+	w.value(result, 0)
+	return 0
+}
+
+func fill(c lua.Call, t *lua.Table, items [][]byte) {
+	t.Refill(len(items))
 	for i, item := range items {
-		t.RawSetInt(i+1, lua.LString(item))
+		t.SetItem(i+1, c.NewString(item))
 	}
-	return t
 }
 
-func errorReply(err *sandbox.Error, sha string) string {
-	text := sandbox.Display(err.Value)
-	if t, ok := err.Value.(*lua.LTable); ok {
-		if text, ok = sandbox.ToText(t.RawGetString("err")); !ok {
-			text = "ERR unknown error"
+// errorReply returns the text for an error, in memory that outlives the run.
+func errorReply(err *lua.Error, sha string) string {
+	text := lua.Display(err.Value)
+	if t := err.Value.AsTable(); t != nil {
+		if text = "ERR unknown error"; t.Field("err").IsText() {
+			text = lua.Display(t.Field("err"))
 		}
 	} else if !err.Halted {
 		text = "ERR " + text
 	}
-	text = sandbox.CString(text)
+	text = lua.CString(text)
 	if err.Line == 0 {
-		return text
+		return strings.Clone(text)
 	}
 	return fmt.Sprintf("%s script: %s, on %s:%d.", text, sha, err.Source, err.Line)
 }

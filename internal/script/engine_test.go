@@ -27,7 +27,9 @@ func (h *host) Call(args [][]byte, protocol int) []byte {
 
 func (h *host) Begin() {}
 
-func (h *host) Knows([][]byte) bool { return h.answer != nil }
+func (h *host) Permits(args [][]byte) (known, permitted bool) {
+	return h.answer != nil, string(args[0]) != "FORBIDDEN"
+}
 
 func (h *host) Log(level int, message string) {
 	h.logged = append(h.logged, fmt.Sprint(level, " ", message))
@@ -39,7 +41,7 @@ func newEngine() *Engine { return New(DefaultLimits, "7.2.6") }
 func eval(e *Engine, h *host, protocol int, source string, args ...[]byte) string {
 	var out resp.Writer
 	out.SetProtocol(protocol)
-	s, err := e.Load([]byte(source))
+	s, err := e.Compile([]byte(source))
 	if err == nil {
 		err = e.Run(s, nil, args, h, &out)
 	}
@@ -104,6 +106,33 @@ func TestVersionAndLog(t *testing.T) {
 	}
 }
 
+func TestACLCheckAsksTheHost(t *testing.T) {
+	h := &host{answer: func([][]byte, int) string { return "+OK\r\n" }}
+	const source = "return tostring(redis.acl_check_cmd('GET', 'k')) .. ' ' .. tostring(redis.acl_check_cmd('FORBIDDEN'))"
+	if got := eval(newEngine(), h, 2, source); got != "$10\r\ntrue false\r\n" {
+		t.Errorf("got %q", got)
+	}
+	expect(t, newEngine(), source, "Invalid command passed to redis.acl_check_cmd()")
+}
+
+// A run reuses the memory of the one before.
+func TestARunFindsNothingOfTheLast(t *testing.T) {
+	e := newEngine()
+	const dirty = `
+		local meta = {__index = function() return 'left over' end}
+		for _, t in ipairs{KEYS, ARGV, {}, {1, 2, 3}} do t.x, t[1], t[2] = 1, 2, 3; setmetatable(t, meta) end
+		for n = 1, 300 do local t = setmetatable({}, meta); for i = 1, n do t[i], t['k' .. i % 20] = i, i end end
+		error('failed ' .. 1, 0)`
+	const clean = `
+		local found = #KEYS + #ARGV
+		local function count(t) if next(t) or getmetatable(t) or t.k1 or t[1] then found = found + 1 end end
+		count(KEYS); count(ARGV)
+		for n = 1, 300 do count(n % 2 == 0 and {} or {nil, nil, nil, k1 = nil}) end
+		return found`
+	expect(t, e, dirty, "-ERR failed 1 script")
+	expect(t, e, clean, ":0\r\n")
+}
+
 func TestNothingOutlivesARun(t *testing.T) {
 	e := newEngine()
 	for _, name := range []string{"getfenv", "setfenv", "newproxy"} {
@@ -135,24 +164,6 @@ func TestYieldPassesThroughPcallAndMetamethods(t *testing.T) {
 		return f() .. ' ' .. f('answered')`, "asked answered")
 }
 
-func TestCache(t *testing.T) {
-	e := newEngine()
-	s, err := e.Load([]byte("#!lua flags=no-writes,allow-stale\nreturn 1"))
-	if err != nil || s.Flags != Declared|NoWrites|AllowStale {
-		t.Fatalf("got %+v, %v", s, err)
-	}
-	if _, err := e.Load([]byte("return +")); err == nil {
-		t.Error("bad source compiled")
-	}
-	if scripts, size := e.Cached(); scripts != 1 || size != 42 || e.Lookup([]byte(strings.ToUpper(s.SHA))) != s {
-		t.Errorf("the cache has %d scripts of %d bytes", scripts, size)
-	}
-	e.Flush()
-	if scripts, size := e.Cached(); scripts != 0 || size != 0 || e.Lookup([]byte(s.SHA)) != nil {
-		t.Errorf("after a flush the cache has %d scripts of %d bytes", scripts, size)
-	}
-}
-
 func TestKill(t *testing.T) {
 	e := newEngine()
 	for _, endless := range []string{
@@ -164,6 +175,10 @@ func TestKill(t *testing.T) {
 		"table.sort({1, 2, 3}, function() while true do end end)",
 		"return ('a'):rep(200):find(('a*'):rep(50) .. 'b')",
 		"table.insert({}, -2^50, 1)",
+		"repeat until false",
+		"for i = 1, 1, 0 do end",
+		"for _ in type, 1 do end",
+		"local t = setmetatable({}, {__index = function() while true do end end}); return t.x",
 	} {
 		started, outcome := make(chan struct{}), make(chan string)
 		h := &host{answer: func([][]byte, int) string { close(started); return "+OK\r\n" }}
@@ -205,28 +220,3 @@ func TestARunIsKilledOrWritesButNotBoth(t *testing.T) {
 	}
 }
 
-// fixedHost answers without allocating.
-type fixedHost struct {
-	host
-	reply []byte
-}
-
-func (h *fixedHost) Call([][]byte, int) []byte { return h.reply }
-
-// BenchmarkRelease runs a script that releases a lock, found by its SHA-1.
-func BenchmarkRelease(b *testing.B) {
-	e, h := newEngine(), &fixedHost{reply: []byte("$5\r\ntoken\r\n")}
-	s, err := e.Load([]byte("if redis.call('GET', KEYS[1]) ~= ARGV[1] then return 0 end redis.call('DEL', KEYS[1]) return 1"))
-	if err != nil {
-		b.Fatal(err)
-	}
-	sha, keys, args := []byte(s.SHA), [][]byte{[]byte("lock")}, [][]byte{[]byte("token")}
-	var out resp.Writer
-	b.ReportAllocs()
-	for b.Loop() {
-		out.Reset()
-		if err := e.Run(e.Lookup(sha), keys, args, h, &out); err != nil {
-			b.Fatal(err)
-		}
-	}
-}

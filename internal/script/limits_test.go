@@ -35,10 +35,18 @@ func TestStringLimit(t *testing.T) {
 func TestMemoryLimit(t *testing.T) {
 	e := New(smallLimits, "7.2.6")
 	expect(t, e, "for i = 1, 20 do local garbage = ('x'):rep(2^20) end return 1", ":1")
+	// What a run has dropped is garbage, though its tables and registers are reused.
+	expect(t, e, "for i = 1, 20 do local t = {('x'):rep(2^20)}; local function f() t = t end end return 1", ":1")
+	expect(t, e, "local function f(n) if n > 0 then f(n - 1) end local s = ('x'):rep(2^20) end f(20); return 1", ":1")
 	for _, step := range []string{
 		"t[i] = i",
 		"t = {t}",
 		"t[i] = {[131072] = 1}",
+		"t[i + 0.5] = i",
+		"local before = t; t = function() return before end",
+		"t[i] = tostring(t)",
+		"t[i] = big:gmatch('x')",
+		"t[i] = cjson.new()",
 		"t[i] = big .. i",
 		"t[i] = big:upper()",
 		"t[i] = select(2, pcall(assert, false, big))",
@@ -53,11 +61,12 @@ func TestMemoryLimit(t *testing.T) {
 	}
 }
 
+// A run may pass its limit by a quarter before it is judged again, but not by half.
 func TestGarbageOfOneRunIsNotAllowedToTheNext(t *testing.T) {
 	e := New(Limits{String: 1 << 20, Memory: 32 << 20}, "7.2.6")
 	runtime.GC()
 	for range 4 {
-		expect(t, e, "local t = {}; for i = 1, 40 do t[i] = ('x'):rep(2^20) end", "-ERR Script used too much memory")
+		expect(t, e, "local t = {}; for i = 1, 48 do t[i] = ('x'):rep(2^20) end", "-ERR Script used too much memory")
 	}
 }
 

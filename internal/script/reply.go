@@ -1,86 +1,99 @@
 package script
 
-import (
-	"bytes"
-	"strconv"
-
-	lua "github.com/yuin/gopher-lua"
-
-	"skipq/internal/script/sandbox"
-)
+import "skipq/internal/script/lua"
 
 // A replyReader turns a command's reply into Lua values. The reply comes from
 // the server itself, so it is well formed and shallow.
 type replyReader struct {
-	call sandbox.Call
+	call lua.Call
 	rest []byte
 }
 
-func (r *replyReader) value() lua.LValue {
+func (r *replyReader) value() lua.Value {
 	c := r.call
 	c.Step()
-	end := bytes.IndexByte(r.rest, '\r')
-	kind, line := r.rest[0], r.rest[1:end]
-	r.rest = r.rest[end+len("\r\n"):]
-	switch kind {
+	kind := r.rest[0]
+	switch r.rest = r.rest[1:]; kind {
 	case '+':
-		return wrap(c, "ok", lua.LString(line))
+		return wrap(c, "ok", c.NewString(r.line()))
 	case '-':
-		t := errorTable(c, string(line))
-		t.RawSetString("ignore_error_stats_update", lua.LTrue)
+		t := errorTable(c, string(r.line()))
+		t.AsTable().SetField("ignore_error_stats_update", lua.True)
 		return t
 	case '_':
-		return lua.LNil
+		r.line()
+		return lua.Nil
 	case '#':
-		return lua.LBool(line[0] == 't')
+		return lua.Bool(r.line()[0] == 't')
 	case ',':
-		f, _ := sandbox.ToNumber(lua.LString(line))
-		return wrap(c, "double", lua.LNumber(f))
+		f, _ := lua.ToNumber(c.NewString(r.line()))
+		return wrap(c, "double", lua.Number(f))
 	case '(':
-		return wrap(c, "big_number", lua.LString(line))
+		return wrap(c, "big_number", c.NewString(r.line()))
 	}
-	n, _ := strconv.Atoi(string(line))
-	switch {
+	switch n := r.integer(); {
 	case kind == ':':
-		return lua.LNumber(n)
+		return lua.Int(n)
 	case n < 0:
-		return lua.LFalse
+		return lua.False
 	case kind == '$':
-		return r.text(n)
+		return c.NewString(r.take(n))
 	case kind == '=':
-		text := r.text(n)
-		t := wrap(c, "string", text[len("txt:"):])
-		t.RawSetString("format", text[:len("txt")])
+		text := r.take(n)
+		t := wrap(c, "string", c.NewString(text[len("txt:"):]))
+		t.AsTable().SetField("format", c.NewString(text[:len("txt")]))
 		return wrap(c, "verbatim_string", t)
+	default:
+		return r.aggregate(kind, n)
 	}
-	return r.aggregate(kind, n)
 }
 
-func (r *replyReader) text(n int) lua.LString {
-	text := lua.LString(r.rest[:n])
+// take returns the next n bytes, and passes the line break after them.
+func (r *replyReader) take(n int) []byte {
+	taken := r.rest[:n]
 	r.rest = r.rest[n+len("\r\n"):]
-	return text
+	return taken
 }
 
-func (r *replyReader) aggregate(kind byte, n int) lua.LValue {
+func (r *replyReader) line() []byte {
+	n := 0
+	for r.rest[n] != '\r' {
+		n++
+	}
+	return r.take(n)
+}
+
+func (r *replyReader) integer() (n int) {
+	sign := 1
+	for _, digit := range r.line() {
+		if digit == '-' {
+			sign = -1
+		} else {
+			n = n*10 + int(digit-'0')
+		}
+	}
+	return sign * n
+}
+
+func (r *replyReader) aggregate(kind byte, n int) lua.Value {
 	c := r.call
 	switch kind {
 	case '%':
 		t := c.NewTable(0, n)
 		for range n {
-			c.Store(t, r.value(), r.value())
+			t.Set(r.value(), r.value())
 		}
-		return wrap(c, "map", t)
+		return wrap(c, "map", t.Value())
 	case '~':
 		t := c.NewTable(0, n)
 		for range n {
-			c.Store(t, r.value(), lua.LTrue)
+			t.Set(r.value(), lua.True)
 		}
-		return wrap(c, "set", t)
+		return wrap(c, "set", t.Value())
 	}
 	t := c.NewTable(n, 0)
 	for i := range n {
-		t.RawSetInt(i+1, r.value())
+		t.SetItem(i+1, r.value())
 	}
-	return t
+	return t.Value()
 }

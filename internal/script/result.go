@@ -3,9 +3,7 @@ package script
 import (
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"skipq/internal/script/sandbox"
+	"skipq/internal/script/lua"
 	"skipq/resp"
 )
 
@@ -15,7 +13,7 @@ const maxResultDepth = 7995
 // A resultWriter turns what a script returned into a reply. Tables that share
 // their parts can stand for a reply of any size, so it works under the run's limits.
 type resultWriter struct {
-	call     sandbox.Call
+	call     lua.Call
 	out      *resp.Writer
 	booleans bool // the script chose RESP3, so true and false are themselves
 }
@@ -38,30 +36,26 @@ func (w *resultWriter) reserve(n int) {
 	}
 }
 
-func (w *resultWriter) value(v lua.LValue, depth int) {
-	s, _ := v.(lua.LString)
+func (w *resultWriter) value(v lua.Value, depth int) {
+	s, _ := v.AsString()
 	w.reserve(len(s))
 	if depth >= maxResultDepth {
 		w.out.Error("ERR reached lua stack limit")
 		return
 	}
-	switch v := v.(type) {
-	case lua.LString:
-		w.out.BulkString(string(v))
-	case lua.LNumber:
-		w.out.Int(sandbox.Truncate(float64(v)))
-	case lua.LBool:
-		switch {
-		case w.booleans:
-			w.out.Bool(bool(v))
-		case bool(v):
-			w.out.Int(1)
-		default:
-			w.out.Null()
-		}
-	case *lua.LTable:
-		if !w.scalar(v) {
-			w.aggregate(v, depth+1)
+	switch kind := v.Kind(); {
+	case kind == lua.KindString:
+		w.out.BulkString(s)
+	case kind == lua.KindNumber:
+		f, _ := v.AsNumber()
+		w.out.Int(lua.Truncate(f))
+	case kind == lua.KindBoolean && w.booleans:
+		w.out.Bool(v.Truthy())
+	case kind == lua.KindBoolean && v.Truthy():
+		w.out.Int(1)
+	case kind == lua.KindTable:
+		if t := v.AsTable(); !t.HasFields() || !w.scalar(t) && !w.collection(t, depth+1) {
+			w.array(t, depth+1)
 		}
 	default:
 		w.out.Null()
@@ -69,73 +63,71 @@ func (w *resultWriter) value(v lua.LValue, depth int) {
 }
 
 // field returns a field of t if it is a string.
-func (w *resultWriter) field(t *lua.LTable, name string) (string, bool) {
-	s, ok := t.RawGetString(name).(lua.LString)
+func (w *resultWriter) field(t *lua.Table, name string) (string, bool) {
+	s, ok := t.Field(name).AsString()
 	if ok {
 		w.reserve(len(s))
 	}
-	return string(s), ok
+	return s, ok
 }
 
 var lineBreaks = strings.NewReplacer("\r", " ", "\n", " ")
 
 // scalar writes a table that wraps a single value, and reports whether t was one.
-func (w *resultWriter) scalar(t *lua.LTable) bool {
+func (w *resultWriter) scalar(t *lua.Table) bool {
 	if text, ok := w.field(t, "err"); ok {
-		w.out.Error(strings.TrimRight(sandbox.CString(text), "\r\n"))
+		w.out.Error(strings.TrimRight(lua.CString(text), "\r\n"))
 		return true
 	}
 	if text, ok := w.field(t, "ok"); ok {
-		w.out.Status(sandbox.CString(text))
+		w.out.Status(lua.CString(text))
 		return true
 	}
-	if f, ok := t.RawGetString("double").(lua.LNumber); ok {
-		w.out.Double(float64(f))
+	if f, ok := t.Field("double").AsNumber(); ok {
+		w.out.Double(f)
 		return true
 	}
 	if digits, ok := w.field(t, "big_number"); ok {
 		w.out.BigNumber(lineBreaks.Replace(digits))
 		return true
 	}
-	if t, ok := t.RawGetString("verbatim_string").(*lua.LTable); ok {
+	if t := t.Field("verbatim_string").AsTable(); t != nil {
 		format, hasFormat := w.field(t, "format")
 		if text, hasText := w.field(t, "string"); hasFormat && hasText {
-			w.out.Verbatim((sandbox.CString(format) + "   ")[:len("txt")], text)
+			w.out.Verbatim((lua.CString(format) + "   ")[:len("txt")], text)
 			return true
 		}
 	}
 	return false
 }
 
-func (w *resultWriter) count(t *lua.LTable) (n int) {
-	for range w.call.Pairs(t) {
-		n++
-	}
-	return n
-}
-
-func (w *resultWriter) aggregate(t *lua.LTable, depth int) {
-	if pairs, ok := t.RawGetString("map").(*lua.LTable); ok {
-		w.out.Map(w.count(pairs))
-		for key, value := range w.call.Pairs(pairs) {
+// collection writes a table that wraps a map or a set, and reports whether t was one.
+func (w *resultWriter) collection(t *lua.Table, depth int) bool {
+	if pairs := t.Field("map").AsTable(); pairs != nil {
+		w.out.Map(pairs.Count())
+		for key, value := range pairs.Pairs {
 			w.value(key, depth)
 			w.value(value, depth)
 		}
-		return
+		return true
 	}
-	if members, ok := t.RawGetString("set").(*lua.LTable); ok {
-		w.out.Set(w.count(members))
-		for member := range w.call.Pairs(members) {
+	members := t.Field("set").AsTable()
+	if members != nil {
+		w.out.Set(members.Count())
+		for member := range members.Pairs {
 			w.value(member, depth)
 		}
-		return
 	}
+	return members != nil
+}
+
+func (w *resultWriter) array(t *lua.Table, depth int) {
 	n := 0
-	for sandbox.Item(t, n+1) != lua.LNil {
+	for !t.Item(n + 1).IsNil() {
 		n++
 	}
 	w.out.Array(n)
 	for i := range n {
-		w.value(sandbox.Item(t, i+1), depth)
+		w.value(t.Item(i+1), depth)
 	}
 }

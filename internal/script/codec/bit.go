@@ -5,12 +5,10 @@ import (
 	"math"
 	"math/bits"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"skipq/internal/script/sandbox"
+	"skipq/internal/script/lua"
 )
 
-var bitLibrary = sandbox.Library{
+var bitLibrary = lua.Library{
 	"tobit":   unary(func(x uint32) uint32 { return x }),
 	"bnot":    unary(func(x uint32) uint32 { return ^x }),
 	"bswap":   unary(bits.ReverseBytes32),
@@ -27,18 +25,18 @@ var bitLibrary = sandbox.Library{
 
 // word returns an argument rounded to an integer, modulo 2^32. Adding
 // 2^52 + 2^51 leaves just that in the low bits of a double.
-func word(c sandbox.Call, n int) uint32 {
+func word(c lua.Call, n int) uint32 {
 	return uint32(math.Float64bits(c.Number(n) + (1<<52 + 1<<51)))
 }
 
-func signed(x uint32) lua.LValue { return lua.LNumber(int32(x)) }
+func signed(x uint32) lua.Value { return lua.Int(int(int32(x))) }
 
-func unary(f func(uint32) uint32) sandbox.Func {
-	return func(c sandbox.Call) int { return c.Return(signed(f(word(c, 1)))) }
+func unary(f func(uint32) uint32) lua.Func {
+	return func(c lua.Call) int { return c.Return(signed(f(word(c, 1)))) }
 }
 
-func fold(f func(x, y uint32) uint32) sandbox.Func {
-	return func(c sandbox.Call) int {
+func fold(f func(x, y uint32) uint32) lua.Func {
+	return func(c lua.Call) int {
 		x := word(c, 1)
 		for n := c.Count(); n > 1; n-- {
 			x = f(x, word(c, n))
@@ -47,11 +45,11 @@ func fold(f func(x, y uint32) uint32) sandbox.Func {
 	}
 }
 
-func shift(f func(x uint32, n int) uint32) sandbox.Func {
-	return func(c sandbox.Call) int { return c.Return(signed(f(word(c, 1), int(word(c, 2)%32)))) }
+func shift(f func(x uint32, n int) uint32) lua.Func {
+	return func(c lua.Call) int { return c.Return(signed(f(word(c, 1), int(word(c, 2)%32)))) }
 }
 
-func bitToHex(c sandbox.Call) int {
+func bitToHex(c lua.Call) int {
 	x, digits, format := word(c, 1), 8, "%08x"
 	if c.Count() > 1 {
 		digits = int(int32(word(c, 2)))
@@ -59,5 +57,5 @@ func bitToHex(c sandbox.Call) int {
 	if digits < 0 {
 		digits, format = -digits, "%08X"
 	}
-	return c.Return(lua.LString(fmt.Sprintf(format, x)[8-min(digits, 8):]))
+	return c.Return(c.NewString(fmt.Appendf(nil, format, x)[8-min(digits, 8):]))
 }

@@ -2,20 +2,16 @@
 // cjson, cmsgpack, struct and bit.
 package codec
 
-import (
-	lua "github.com/yuin/gopher-lua"
-
-	"skipq/internal/script/sandbox"
-)
+import "skipq/internal/script/lua"
 
 // Open adds the libraries to a VM. It returns a function to call between runs,
 // which undoes any change that a script made to their settings.
-func Open(vm *sandbox.VM) (reset func()) {
+func Open(vm *lua.VM) (reset func()) {
 	settings := defaultJSON
 	functions, constants := jsonLibrary(vm, &settings)
 	vm.Open("cjson", functions, constants)
-	vm.Open("cmsgpack", msgpackLibrary, map[string]lua.LValue{
-		"_NAME": lua.LString("cmsgpack"), "_VERSION": lua.LString("lua-cmsgpack 0.4.0"),
+	vm.Open("cmsgpack", msgpackLibrary, map[string]lua.Value{
+		"_NAME": lua.String("cmsgpack"), "_VERSION": lua.String("lua-cmsgpack 0.4.0"),
 	})
 	vm.Open("struct", structLibrary, nil)
 	vm.Open("bit", bitLibrary, nil)
@@ -24,10 +20,10 @@ func Open(vm *sandbox.VM) (reset func()) {
 
 // shape counts the pairs of a table and finds its highest key, if all its keys
 // are positive integers.
-func shape(c sandbox.Call, t *lua.LTable) (count, highest int, sequence bool) {
-	for key := range c.Pairs(t) {
-		n, ok := key.(lua.LNumber)
-		if !ok || n < 1 || n > 1<<53 || n != lua.LNumber(int(n)) {
+func shape(t *lua.Table) (count, highest int, sequence bool) {
+	for key := range t.Pairs {
+		n, ok := key.AsNumber()
+		if !ok || n < 1 || n > 1<<53 || n != float64(int(n)) {
 			return 0, 0, false
 		}
 		count, highest = count+1, max(highest, int(n))

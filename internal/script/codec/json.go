@@ -4,9 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"skipq/internal/script/sandbox"
+	"skipq/internal/script/lua"
 )
 
 // maxDepth bounds recursion, whatever depth a script's settings allow.
@@ -27,21 +25,21 @@ var defaultJSON = jsonSettings{
 	encodeInvalid: "off", decodeInvalid: "on",
 }
 
-func jsonLibrary(vm *sandbox.VM, s *jsonSettings) (sandbox.Library, map[string]lua.LValue) {
-	functions := sandbox.Library{
-		"encode": func(c sandbox.Call) int {
+func jsonLibrary(vm *lua.VM, s *jsonSettings) (lua.Library, map[string]lua.Value) {
+	functions := lua.Library{
+		"encode": func(c lua.Call) int {
 			checkOneArgument(c)
 			e := jsonEncoder{call: c, settings: s, out: c.Buffer()}
 			e.value(c.Arg(1), 0)
 			return c.Return(e.out.Value())
 		},
-		"decode": func(c sandbox.Call) int {
+		"decode": func(c lua.Call) int {
 			checkOneArgument(c)
 			return c.Return(decodeJSON(c, s, c.Text(1)))
 		},
-		"new": func(c sandbox.Call) int {
+		"new": func(c lua.Call) int {
 			settings := defaultJSON
-			return c.Return(vm.Table(jsonLibrary(vm, &settings)))
+			return c.Return(vm.Table(jsonLibrary(vm, &settings)).Value())
 		},
 		"encode_max_depth":        configure(integerSetting(&s.encodeDepth, 1, math.MaxInt32)),
 		"decode_max_depth":        configure(integerSetting(&s.decodeDepth, 1, math.MaxInt32)),
@@ -52,26 +50,26 @@ func jsonLibrary(vm *sandbox.VM, s *jsonSettings) (sandbox.Library, map[string]l
 		"encode_sparse_array": configure(switchSetting(&s.sparseConvert, ""),
 			integerSetting(&s.sparseRatio, 0, math.MaxInt32), integerSetting(&s.sparseSafe, 0, math.MaxInt32)),
 	}
-	return functions, map[string]lua.LValue{
-		"null": vm.Null, "_NAME": lua.LString("cjson"), "_VERSION": lua.LString("2.1.0"),
+	return functions, map[string]lua.Value{
+		"null": lua.Null, "_NAME": lua.String("cjson"), "_VERSION": lua.String("2.1.0"),
 	}
 }
 
-func checkOneArgument(c sandbox.Call) {
+func checkOneArgument(c lua.Call) {
 	if c.Count() != 1 {
 		c.BadArg(1, "expected 1 argument")
 	}
 }
 
 // A setting takes a new value from argument n, unless that is nil, and returns its value.
-type setting func(c sandbox.Call, n int) lua.LValue
+type setting func(c lua.Call, n int) lua.Value
 
-func configure(settings ...setting) sandbox.Func {
-	return func(c sandbox.Call) int {
+func configure(settings ...setting) lua.Func {
+	return func(c lua.Call) int {
 		if c.Count() > len(settings) {
 			c.BadArg(len(settings)+1, "found too many arguments")
 		}
-		values := make([]lua.LValue, len(settings))
+		values := make([]lua.Value, len(settings))
 		for i, apply := range settings {
 			values[i] = apply(c, i+1)
 		}
@@ -80,34 +78,31 @@ func configure(settings ...setting) sandbox.Func {
 }
 
 func integerSetting(field *int, low, high int) setting {
-	return func(c sandbox.Call, n int) lua.LValue {
+	return func(c lua.Call, n int) lua.Value {
 		value := c.OptInt(n, *field)
 		if value < low || value > high {
 			c.BadArg(1, fmt.Sprintf("expected integer between %d and %d", low, high))
 		}
 		*field = value
-		return lua.LNumber(value)
+		return lua.Int(value)
 	}
 }
 
 // switchSetting is on or off, or a third choice if that is not empty.
 func switchSetting(field *string, third string) setting {
-	return func(c sandbox.Call, n int) lua.LValue {
-		var value string
-		switch c.Arg(n) {
-		case lua.LTrue:
-			value = "on"
-		case lua.LFalse:
-			value = "off"
-		default:
+	return func(c lua.Call, n int) lua.Value {
+		value := "off"
+		if c.Arg(n).Kind() != lua.KindBoolean {
 			value = c.OptText(n, *field)
+		} else if c.Arg(n).Truthy() {
+			value = "on"
 		}
 		if value != "on" && value != "off" && (value != third || third == "") {
 			c.BadArg(n, "invalid option '"+value+"'")
 		}
 		if *field = value; value == third {
-			return lua.LString(value)
+			return lua.String(value)
 		}
-		return lua.LBool(value == "on")
+		return lua.Bool(value == "on")
 	}
 }

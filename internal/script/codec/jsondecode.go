@@ -7,9 +7,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"skipq/internal/script/sandbox"
+	"skipq/internal/script/lua"
 	"skipq/internal/script/syntax"
 )
 
@@ -17,7 +15,7 @@ import (
 type jsonToken struct {
 	kind   string
 	offset int
-	value  lua.LValue // of a scalar
+	value  lua.Value // of a scalar
 }
 
 const (
@@ -36,13 +34,13 @@ var punctuation = [256]string{
 }
 
 type jsonDecoder struct {
-	call     sandbox.Call
+	call     lua.Call
 	settings *jsonSettings
 	input    string
 	offset   int
 }
 
-func decodeJSON(c sandbox.Call, settings *jsonSettings, input string) lua.LValue {
+func decodeJSON(c lua.Call, settings *jsonSettings, input string) lua.Value {
 	if len(input) >= 2 && (input[0] == 0 || input[1] == 0) {
 		c.Fail("JSON parser does not support UTF-16 or UTF-32")
 	}
@@ -58,8 +56,8 @@ func (d *jsonDecoder) expect(t jsonToken, kind, wanted string) {
 	}
 }
 
-func (d *jsonDecoder) value(t jsonToken, depth int) lua.LValue {
-	if t.value != nil {
+func (d *jsonDecoder) value(t jsonToken, depth int) lua.Value {
+	if !t.value.IsNil() {
 		return t.value
 	}
 	if t.kind != beginObject {
@@ -74,34 +72,34 @@ func (d *jsonDecoder) value(t jsonToken, depth int) lua.LValue {
 	return d.array(depth)
 }
 
-func (d *jsonDecoder) array(depth int) lua.LValue {
+func (d *jsonDecoder) array(depth int) lua.Value {
 	t := d.scan()
 	if t.kind == endArray {
-		return d.call.NewTable(0, 0)
+		return d.call.NewTable(0, 0).Value()
 	}
-	array := d.call.NewTable(4, 0)
+	array := d.call.NewTable(0, 0)
 	for i := 1; ; i++ {
-		array.RawSetInt(i, d.value(t, depth))
+		array.SetItem(i, d.value(t, depth))
 		if t = d.scan(); t.kind == endArray {
-			return array
+			return array.Value()
 		}
 		d.expect(t, comma, "comma or array end")
 		t = d.scan()
 	}
 }
 
-func (d *jsonDecoder) object(depth int) lua.LValue {
+func (d *jsonDecoder) object(depth int) lua.Value {
 	object, key := d.call.NewTable(0, 4), d.scan()
 	if key.kind == endObject {
-		return object
+		return object.Value()
 	}
 	for ; ; key = d.scan() {
 		d.expect(key, jsonString, "object key string")
 		d.expect(d.scan(), colon, "colon")
-		object.RawSet(key.value, d.value(d.scan(), depth))
+		object.Set(key.value, d.value(d.scan(), depth))
 		t := d.scan()
 		if t.kind == endObject {
-			return object
+			return object.Value()
 		}
 		d.expect(t, comma, "comma or object end")
 	}
@@ -118,27 +116,27 @@ func (d *jsonDecoder) peek(n int) byte {
 func (d *jsonDecoder) fault(why string) jsonToken { return jsonToken{kind: why, offset: d.offset} }
 
 // take returns the next n bytes as a token.
-func (d *jsonDecoder) take(n int, kind string, value lua.LValue) jsonToken {
+func (d *jsonDecoder) take(n int, kind string, value lua.Value) jsonToken {
 	d.offset += n
 	return jsonToken{kind, d.offset - n, value}
 }
 
 func (d *jsonDecoder) scan() jsonToken {
 	d.call.Step()
-	for strings.IndexByte(" \t\n\r", d.peek(0)) >= 0 {
+	for c := d.peek(0); c == ' ' || c == '\t' || c == '\n' || c == '\r'; c = d.peek(0) {
 		d.offset++
 	}
 	switch c, rest := d.peek(0), d.input[min(d.offset, len(d.input)):]; {
 	case punctuation[c] != "":
-		return d.take(1, punctuation[c], nil)
+		return d.take(1, punctuation[c], lua.Nil)
 	case c == '"':
 		return d.text()
 	case strings.HasPrefix(rest, "true"):
-		return d.take(len("true"), "T_BOOLEAN", lua.LTrue)
+		return d.take(len("true"), "T_BOOLEAN", lua.True)
 	case strings.HasPrefix(rest, "false"):
-		return d.take(len("false"), "T_BOOLEAN", lua.LFalse)
+		return d.take(len("false"), "T_BOOLEAN", lua.False)
 	case strings.HasPrefix(rest, "null"):
-		return d.take(len("null"), "T_NULL", d.call.Null)
+		return d.take(len("null"), "T_NULL", lua.Null)
 	default:
 		return d.number(rest)
 	}
@@ -151,10 +149,31 @@ var (
 	notJSON = regexp.MustCompile(`^(?i)(\+|-?(0[x\d]|inf|nan))`)
 )
 
+// plainNumber returns the length of the integer or decimal fraction that s starts
+// with, or zero. Most numbers are such, and need no regular expression.
+func plainNumber(s string) (n int) {
+	digits := func() (count int) {
+		for ; n < len(s) && '0' <= s[n] && s[n] <= '9'; n++ {
+			count++
+		}
+		return count
+	}
+	if s[0] == '-' {
+		n++
+	}
+	if count := digits(); count == 0 || count > 1 && s[n-count] == '0' {
+		return 0
+	}
+	if n < len(s) && s[n] == '.' {
+		n++
+		digits()
+	}
+	return n
+}
+
 func (d *jsonDecoder) number(rest string) jsonToken {
-	// Most numbers are plain integers, which need no regular expression.
-	n := len(rest) - len(strings.TrimLeft(rest, "0123456789"))
-	if n == 0 || rest[0] == '0' && n > 1 || strings.IndexByte(".eExX", d.peek(n)) >= 0 {
+	n := plainNumber(rest)
+	if n == 0 || strings.IndexByte(".eExX", d.peek(n)) >= 0 {
 		strict := d.settings.decodeInvalid == "off" && notJSON.MatchString(rest)
 		n = len(cNumber.FindString(rest))
 		switch c := rest[0]; {
@@ -167,28 +186,32 @@ func (d *jsonDecoder) number(rest string) jsonToken {
 		}
 	}
 	f, _ := syntax.ParseNumber(rest[:n])
-	return d.take(n, "T_NUMBER", lua.LNumber(f))
+	return d.take(n, "T_NUMBER", lua.Number(f))
+}
+
+// plain passes the bytes of a string that stand for themselves, and returns them.
+func (d *jsonDecoder) plain() string {
+	s, n := d.input[d.offset:], 0
+	for n < len(s) && s[n] != '"' && s[n] != '\\' && s[n] != 0 {
+		n++
+	}
+	d.offset += n
+	return s[:n]
 }
 
 func (d *jsonDecoder) text() jsonToken {
 	start := d.offset
-	var unescaped *sandbox.Buffer
-	for d.offset++; ; {
-		plain := d.offset
-		for c := d.peek(0); c != '"' && c != '\\' && c != 0; c = d.peek(0) {
-			d.offset++
-		}
-		switch c := d.peek(0); {
-		case c == 0:
+	d.offset++
+	plain := d.plain()
+	if d.peek(0) == '"' {
+		d.offset++
+		return jsonToken{jsonString, start, lua.String(plain)}
+	}
+	for unescaped := d.call.Buffer(); ; plain = d.plain() {
+		switch unescaped.Add(plain); d.peek(0) {
+		case 0:
 			return d.fault("unexpected end of string")
-		case c == '"' && unescaped == nil:
-			d.offset++
-			return jsonToken{jsonString, start, lua.LString(d.input[plain : d.offset-1])}
-		case unescaped == nil:
-			unescaped = d.call.Buffer()
-		}
-		unescaped.Add(d.input[plain:d.offset])
-		if d.peek(0) == '"' {
+		case '"':
 			d.offset++
 			return jsonToken{jsonString, start, unescaped.Value()}
 		}

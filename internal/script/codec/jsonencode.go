@@ -4,9 +4,7 @@ import (
 	"math"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"skipq/internal/script/sandbox"
+	"skipq/internal/script/lua"
 )
 
 // The bytes that JSON escapes with one letter, and those letters.
@@ -16,38 +14,39 @@ const (
 )
 
 type jsonEncoder struct {
-	call     sandbox.Call
+	call     lua.Call
 	settings *jsonSettings
-	out      *sandbox.Buffer
+	out      lua.Buffer
 }
 
-func (e *jsonEncoder) refuse(v lua.LValue, why string) {
-	e.call.Fail("Cannot serialise %s: %s", v.Type(), why)
+func (e *jsonEncoder) refuse(v lua.Value, why string) {
+	e.call.Fail("Cannot serialise %s: %s", v.Kind(), why)
 }
 
-func (e *jsonEncoder) value(v lua.LValue, depth int) {
+func (e *jsonEncoder) value(v lua.Value, depth int) {
 	e.call.Step()
-	switch v := v.(type) {
-	case lua.LString:
-		e.text(string(v))
-	case lua.LNumber:
-		e.number(float64(v))
-	case lua.LBool:
-		e.out.Add(v.String())
-	case *lua.LTable:
+	switch v.Kind() {
+	case lua.KindString:
+		s, _ := v.AsString()
+		e.text(s)
+	case lua.KindNumber:
+		f, _ := v.AsNumber()
+		e.number(f)
+	case lua.KindBoolean:
+		e.out.Add(lua.Display(v))
+	case lua.KindTable:
 		if depth++; depth > min(e.settings.encodeDepth, maxDepth) {
 			e.call.Fail("Cannot serialise, excessive nesting (%d)", depth)
 		}
-		if n := e.arrayLength(v); n > 0 {
-			e.array(v, n, depth)
+		if n := e.arrayLength(v.AsTable()); n > 0 {
+			e.array(v.AsTable(), n, depth)
 		} else {
-			e.object(v, depth)
+			e.object(v.AsTable(), depth)
 		}
-	default:
-		if v != lua.LNil && v != e.call.Null {
-			e.refuse(v, "type not supported")
-		}
+	case lua.KindNil, lua.KindUserdata:
 		e.out.Add("null")
+	default:
+		e.refuse(v, "type not supported")
 	}
 }
 
@@ -55,7 +54,7 @@ func (e *jsonEncoder) number(f float64) {
 	if math.IsNaN(f) || math.IsInf(f, 0) {
 		switch e.settings.encodeInvalid {
 		case "off":
-			e.refuse(lua.LNumber(f), "must not be NaN or Inf")
+			e.refuse(lua.Number(f), "must not be NaN or Inf")
 		case "null":
 			e.out.Add("null")
 			return
@@ -64,7 +63,8 @@ func (e *jsonEncoder) number(f float64) {
 	if math.IsNaN(f) {
 		f = math.Abs(f)
 	}
-	e.out.Add(sandbox.FormatNumber(f, e.settings.precision))
+	var digits [32]byte
+	e.out.AddBytes(lua.AppendNumber(digits[:0], f, e.settings.precision)...)
 }
 
 func (e *jsonEncoder) text(s string) {
@@ -89,40 +89,40 @@ func (e *jsonEncoder) text(s string) {
 }
 
 // arrayLength returns zero for a table that is to be an object.
-func (e *jsonEncoder) arrayLength(t *lua.LTable) int {
-	count, highest, _ := shape(e.call, t)
+func (e *jsonEncoder) arrayLength(t *lua.Table) int {
+	count, highest, _ := shape(t)
 	if s := e.settings; s.sparseRatio > 0 && highest > count*s.sparseRatio && highest > s.sparseSafe {
 		if s.sparseConvert == "off" {
-			e.refuse(t, "excessively sparse array")
+			e.refuse(t.Value(), "excessively sparse array")
 		}
 		return 0
 	}
 	return highest
 }
 
-func (e *jsonEncoder) array(t *lua.LTable, n, depth int) {
+func (e *jsonEncoder) array(t *lua.Table, n, depth int) {
 	e.out.Add("[")
 	for i := 1; i <= n; i++ {
 		if i > 1 {
 			e.out.Add(",")
 		}
-		e.value(sandbox.Item(t, i), depth)
+		e.value(t.Item(i), depth)
 	}
 	e.out.Add("]")
 }
 
-func (e *jsonEncoder) object(t *lua.LTable, depth int) {
+func (e *jsonEncoder) object(t *lua.Table, depth int) {
 	e.out.Add("{")
 	separator := ""
-	for key, value := range e.call.Pairs(t) {
+	for key, value := range t.Pairs {
 		e.out.Add(separator)
 		separator = ","
-		switch key := key.(type) {
-		case lua.LString:
-			e.text(string(key))
-		case lua.LNumber:
+		switch key.Kind() {
+		case lua.KindString:
+			e.value(key, depth)
+		case lua.KindNumber:
 			e.out.Add(`"`)
-			e.number(float64(key))
+			e.value(key, depth)
 			e.out.Add(`"`)
 		default:
 			e.refuse(key, "table key must be a number or string")

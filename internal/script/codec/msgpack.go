@@ -3,9 +3,7 @@ package codec
 import (
 	"math"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"skipq/internal/script/sandbox"
+	"skipq/internal/script/lua"
 )
 
 // MessagePack's tags. Where a type has several widths, this is the narrowest,
@@ -30,14 +28,14 @@ const (
 // packDepth is how deep cmsgpack follows tables. It packs deeper ones as nil.
 const packDepth = 16
 
-var msgpackLibrary = sandbox.Library{
+var msgpackLibrary = lua.Library{
 	"pack":         msgpackPack,
-	"unpack":       func(c sandbox.Call) int { return unpackValues(c, 0, 0) },
-	"unpack_one":   func(c sandbox.Call) int { return unpackValues(c, 1, c.OptInt(2, 0)) },
-	"unpack_limit": func(c sandbox.Call) int { return unpackValues(c, c.Int(2), c.OptInt(3, 0)) },
+	"unpack":       func(c lua.Call) int { return unpackValues(c, 0, 0) },
+	"unpack_one":   func(c lua.Call) int { return unpackValues(c, 1, c.OptInt(2, 0)) },
+	"unpack_limit": func(c lua.Call) int { return unpackValues(c, c.Int(2), c.OptInt(3, 0)) },
 }
 
-func msgpackPack(c sandbox.Call) int {
+func msgpackPack(c lua.Call) int {
 	if c.Count() == 0 {
 		c.BadArg(0, "MessagePack pack needs input.")
 	}
@@ -49,50 +47,41 @@ func msgpackPack(c sandbox.Call) int {
 }
 
 type packer struct {
-	call sandbox.Call
-	out  *sandbox.Buffer
+	call lua.Call
+	out  lua.Buffer
 }
 
-func (p packer) value(v lua.LValue, depth int) {
+func (p *packer) value(v lua.Value, depth int) {
 	p.call.Step()
-	switch v := v.(type) {
-	case lua.LString:
-		p.header(len(v), tagFixStr, 32, tagStr8, 1)
-		p.out.Add(string(v))
-		return
-	case lua.LNumber:
-		p.number(float64(v))
-		return
-	case *lua.LTable:
-		if depth < packDepth {
-			p.table(v, depth+1)
-			return
-		}
-	}
-	switch v {
-	case lua.LTrue:
+	switch kind := v.Kind(); {
+	case kind == lua.KindString:
+		s, _ := v.AsString()
+		p.header(len(s), tagFixStr, 32, tagStr8, 1)
+		p.out.Add(s)
+	case kind == lua.KindNumber:
+		f, _ := v.AsNumber()
+		p.number(f)
+	case kind == lua.KindTable && depth < packDepth:
+		p.table(v.AsTable(), depth+1)
+	case kind == lua.KindBoolean && v.Truthy():
 		p.out.AddBytes(tagTrue)
-	case lua.LFalse:
+	case kind == lua.KindBoolean:
 		p.out.AddBytes(tagFalse)
 	default:
 		p.out.AddBytes(tagNil)
 	}
 }
 
-func (p packer) table(t *lua.LTable, depth int) {
-	if count, highest, sequence := shape(p.call, t); sequence && count == highest {
+func (p *packer) table(t *lua.Table, depth int) {
+	if count, highest, sequence := shape(t); sequence && count == highest {
 		p.header(count, tagFixArray, 16, tagArray16, 2)
 		for i := range count {
-			p.value(sandbox.Item(t, i+1), depth)
+			p.value(t.Item(i+1), depth)
 		}
 		return
 	}
-	count := 0
-	for range p.call.Pairs(t) {
-		count++
-	}
-	p.header(count, tagFixMap, 16, tagMap16, 2)
-	for key, value := range p.call.Pairs(t) {
+	p.header(t.Count(), tagFixMap, 16, tagMap16, 2)
+	for key, value := range t.Pairs {
 		p.value(key, depth)
 		p.value(value, depth)
 	}
@@ -100,7 +89,7 @@ func (p packer) table(t *lua.LTable, depth int) {
 
 // header writes n inside the tag fixed if it is below fixedLimit. Otherwise it
 // takes the first tag, from the one with the given width, that has room for n.
-func (p packer) header(n int, fixed byte, fixedLimit int, tag byte, width int) {
+func (p *packer) header(n int, fixed byte, fixedLimit int, tag byte, width int) {
 	if n < fixedLimit {
 		p.out.AddBytes(fixed | byte(n))
 		return
@@ -111,13 +100,13 @@ func (p packer) header(n int, fixed byte, fixedLimit int, tag byte, width int) {
 	p.tagged(tag, uint64(n), width)
 }
 
-func (p packer) tagged(tag byte, bits uint64, width int) {
+func (p *packer) tagged(tag byte, bits uint64, width int) {
 	p.out.AddBytes(tag)
-	addInteger(p.out, bits, width, true)
+	addInteger(&p.out, bits, width, true)
 }
 
-func (p packer) number(f float64) {
-	switch n := sandbox.Truncate(f); {
+func (p *packer) number(f float64) {
+	switch n := lua.Truncate(f); {
 	case float64(n) != f && float64(float32(f)) == f:
 		p.tagged(tagFloat32, uint64(math.Float32bits(float32(f))), 4)
 	case float64(n) != f:
@@ -137,7 +126,7 @@ func (p packer) number(f float64) {
 
 // unpackValues decodes up to limit values from offset, and returns them after
 // the next offset. With both zero it returns every value, and no offset.
-func unpackValues(c sandbox.Call, limit, offset int) int {
+func unpackValues(c lua.Call, limit, offset int) int {
 	input, all := c.Text(1), limit == 0 && offset == 0
 	if limit < 0 || offset < 0 {
 		c.Fail("Invalid request to unpack with offset of %d and limit of %d.", offset, len(input))
@@ -146,25 +135,27 @@ func unpackValues(c sandbox.Call, limit, offset int) int {
 		c.Fail("Start offset %d greater than input length %d.", offset, len(input))
 	}
 	u := unpacker{c, input[offset:]}
-	var values []lua.LValue
-	for u.rest != "" && (all || len(values) < limit) {
-		if values = append(values, u.value(0)); !c.Room(len(values)) {
+	n := 0
+	for ; u.rest != "" && (all || n < limit); n++ {
+		if !c.Room(1) {
 			u.overflow()
 		}
+		c.Push(u.value(0))
 	}
 	switch {
 	case all:
-		return c.Return(values...)
+		return n
 	case u.rest == "":
 		offset = -1
 	default:
 		offset = len(input) - len(u.rest)
 	}
-	return c.Return(lua.LNumber(offset)) + c.Return(values...)
+	values := c.From(c.Count() - n + 1)
+	return c.Return(lua.Int(offset)) + c.Return(values...)
 }
 
 type unpacker struct {
-	call sandbox.Call
+	call lua.Call
 	rest string
 }
 
@@ -183,57 +174,57 @@ func (u *unpacker) take(n uint64) string {
 
 func (u *unpacker) unsigned(width uint64) uint64 { return readInteger(u.take(width), true) }
 
-func (u *unpacker) value(depth int) lua.LValue {
+func (u *unpacker) value(depth int) lua.Value {
 	u.call.Step()
 	if depth > maxDepth {
 		u.overflow()
 	}
 	switch tag := u.unsigned(1); {
 	case tag < tagFixMap, tag >= tagNegative:
-		return lua.LNumber(int8(tag))
+		return lua.Int(int(int8(tag)))
 	case tag < tagFixArray:
 		return u.pairs(tag-tagFixMap, depth+1)
 	case tag < tagFixStr:
 		return u.items(tag-tagFixArray, depth+1)
 	case tag < tagNil:
-		return lua.LString(u.take(tag - tagFixStr))
+		return lua.String(u.take(tag - tagFixStr))
 	case tag == tagNil:
-		return lua.LNil
+		return lua.Nil
 	case tag == tagFalse, tag == tagTrue:
-		return lua.LBool(tag == tagTrue)
+		return lua.Bool(tag == tagTrue)
 	case tag == tagFloat32:
-		return lua.LNumber(math.Float32frombits(uint32(u.unsigned(4))))
+		return lua.Number(float64(math.Float32frombits(uint32(u.unsigned(4)))))
 	case tag == tagFloat64:
-		return lua.LNumber(math.Float64frombits(u.unsigned(8)))
+		return lua.Number(math.Float64frombits(u.unsigned(8)))
 	case tag >= tagMap16:
 		return u.pairs(u.unsigned(2<<(tag-tagMap16)), depth+1)
 	case tag >= tagArray16:
 		return u.items(u.unsigned(2<<(tag-tagArray16)), depth+1)
 	case tag >= tagStr8:
-		return lua.LString(u.take(u.unsigned(1 << (tag - tagStr8))))
+		return lua.String(u.take(u.unsigned(1 << (tag - tagStr8))))
 	case tag >= tagInt8 && tag < tagInt8+4:
 		width := uint64(1) << (tag - tagInt8)
-		return lua.LNumber(signExtend(u.unsigned(width), int(width)))
+		return lua.Number(float64(signExtend(u.unsigned(width), int(width))))
 	case tag >= tagUint8 && tag < tagInt8:
-		return lua.LNumber(int64(u.unsigned(1 << (tag - tagUint8))))
+		return lua.Number(float64(int64(u.unsigned(1 << (tag - tagUint8)))))
 	}
 	u.call.Fail("Bad data format in input.")
-	return nil
+	return lua.Nil
 }
 
 // items, like pairs, allocates as it goes: n comes from the input.
-func (u *unpacker) items(n uint64, depth int) lua.LValue {
-	t := u.call.NewTable(int(min(n, 16)), 0)
+func (u *unpacker) items(n uint64, depth int) lua.Value {
+	t := u.call.NewTable(0, 0)
 	for i := range int(n) {
-		t.RawSetInt(i+1, u.value(depth))
+		t.SetItem(i+1, u.value(depth))
 	}
-	return t
+	return t.Value()
 }
 
-func (u *unpacker) pairs(n uint64, depth int) lua.LValue {
-	t := u.call.NewTable(0, int(min(n, 8)))
+func (u *unpacker) pairs(n uint64, depth int) lua.Value {
+	t := u.call.NewTable(0, int(min(n, 16)))
 	for range n {
-		u.call.Store(t, u.value(depth), u.value(depth))
+		t.Set(u.value(depth), u.value(depth))
 	}
-	return t
+	return t.Value()
 }

@@ -4,15 +4,13 @@ import (
 	"math"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
-	"skipq/internal/script/sandbox"
+	"skipq/internal/script/lua"
 )
 
-var structLibrary = sandbox.Library{"pack": structPack, "size": structSize, "unpack": structUnpack}
+var structLibrary = lua.Library{"pack": structPack, "size": structSize, "unpack": structUnpack}
 
 // addInteger writes the low bytes of bits.
-func addInteger(out *sandbox.Buffer, bits uint64, width int, bigEndian bool) {
+func addInteger(out *lua.Buffer, bits uint64, width int, bigEndian bool) {
 	for i := range width {
 		if bigEndian {
 			i = width - 1 - i
@@ -38,7 +36,7 @@ func signExtend(bits uint64, width int) int64 {
 
 // A layout reads a format string, a field at a time.
 type layout struct {
-	call      sandbox.Call
+	call      lua.Call
 	format    string
 	bigEndian bool
 	alignment int
@@ -48,7 +46,7 @@ type layout struct {
 	size   int
 }
 
-func newLayout(c sandbox.Call) *layout {
+func newLayout(c lua.Call) *layout {
 	format, _, _ := strings.Cut(c.Text(1), "\x00")
 	return &layout{call: c, format: format, alignment: 1}
 }
@@ -110,7 +108,7 @@ func (l *layout) padding(offset int) int {
 	return (unit - offset&(unit-1)) & (unit - 1)
 }
 
-func structSize(c sandbox.Call) int {
+func structSize(c lua.Call) int {
 	size := 0
 	for l := newLayout(c); l.next(); {
 		if l.option == 's' {
@@ -120,14 +118,14 @@ func structSize(c sandbox.Call) int {
 		}
 		size += l.padding(size) + l.size
 	}
-	return c.Return(lua.LNumber(size))
+	return c.Return(lua.Int(size))
 }
 
-func structPack(c sandbox.Call) int {
+func structPack(c lua.Call) int {
 	l, out := newLayout(c), c.Buffer()
-	c.Push(lua.LNil) // Redis calls the first missing argument nil
+	c.Push(lua.Nil) // Redis calls the first missing argument nil
 	for n := 2; l.next(); {
-		addInteger(out, 0, l.padding(out.Len()), false)
+		addInteger(&out, 0, l.padding(out.Len()), false)
 		switch l.option {
 		case 'x':
 			out.AddBytes(0)
@@ -143,18 +141,18 @@ func structPack(c sandbox.Call) int {
 				out.AddBytes(0)
 			}
 		case 'f':
-			addInteger(out, uint64(math.Float32bits(float32(c.Number(n)))), l.size, l.bigEndian)
+			addInteger(&out, uint64(math.Float32bits(float32(c.Number(n)))), l.size, l.bigEndian)
 		case 'd':
-			addInteger(out, math.Float64bits(c.Number(n)), l.size, l.bigEndian)
+			addInteger(&out, math.Float64bits(c.Number(n)), l.size, l.bigEndian)
 		default:
-			addInteger(out, sandbox.TruncateUnsigned(c.Number(n)), l.size, l.bigEndian)
+			addInteger(&out, lua.TruncateUnsigned(c.Number(n)), l.size, l.bigEndian)
 		}
 		n++
 	}
 	return c.Return(out.Value())
 }
 
-func structUnpack(c sandbox.Call) int {
+func structUnpack(c lua.Call) int {
 	l, data, offset := newLayout(c), c.Text(2), c.OptInt(3, 1)-1
 	if offset == -1 {
 		c.BadArg(3, "offset must be 1 or greater")
@@ -166,7 +164,7 @@ func structUnpack(c sandbox.Call) int {
 		offset += n
 		return data[offset-n : offset]
 	}
-	var values []lua.LValue
+	var values []lua.Value
 	for l.next() {
 		take(l.padding(offset))
 		field := take(l.size)
@@ -180,36 +178,36 @@ func structUnpack(c sandbox.Call) int {
 			if !found {
 				c.Fail("unfinished string in data")
 			}
-			values, offset = append(values, lua.LString(s)), offset+len(s)+1
+			values, offset = append(values, lua.String(s)), offset+len(s)+1
 		case l.option == 'c' && l.size == 0:
 			// The value before is the length, and the string takes its place.
 			size, ok := 0.0, false
 			if len(values) > 0 {
-				size, ok = sandbox.ToNumber(values[len(values)-1])
+				size, ok = lua.ToNumber(values[len(values)-1])
 			}
 			if !ok {
 				c.Fail("format 'c0' needs a previous size")
 			}
-			values[len(values)-1] = lua.LString(take(int(sandbox.Truncate(size))))
+			values[len(values)-1] = lua.String(take(int(lua.Truncate(size))))
 		default:
 			values = append(values, l.decode(field))
 		}
 	}
-	return c.Return(values...) + c.Return(lua.LNumber(offset+1))
+	return c.Return(values...) + c.Return(lua.Int(offset+1))
 }
 
-func (l *layout) decode(field string) lua.LValue {
+func (l *layout) decode(field string) lua.Value {
 	if l.option == 'c' {
-		return lua.LString(field)
+		return lua.String(field)
 	}
 	switch bits := readInteger(field, l.bigEndian); l.option {
 	case 'f':
-		return lua.LNumber(math.Float32frombits(uint32(bits)))
+		return lua.Number(float64(math.Float32frombits(uint32(bits))))
 	case 'd':
-		return lua.LNumber(math.Float64frombits(bits))
+		return lua.Number(math.Float64frombits(bits))
 	case 'b', 'h', 'i', 'l':
-		return lua.LNumber(signExtend(bits, l.size))
+		return lua.Number(float64(signExtend(bits, l.size)))
 	default:
-		return lua.LNumber(bits)
+		return lua.Number(float64(bits))
 	}
 }

@@ -1,10 +1,6 @@
 package syntax
 
-import (
-	"strconv"
-
-	"github.com/yuin/gopher-lua/ast"
-)
+import "slices"
 
 // binding says how tightly each binary operator holds its two operands.
 var binding = map[string]struct{ left, right int }{
@@ -18,81 +14,54 @@ var binding = map[string]struct{ left, right int }{
 
 const unaryBinding = 8
 
-func (p *parser) expressions() []ast.Expr {
-	list := []ast.Expr{p.expression()}
+func (p *parser) expressions() []Expr {
+	list := []Expr{p.expression()}
 	for p.accept(",") {
 		list = append(list, p.expression())
 	}
 	return list
 }
 
-func (p *parser) expression() ast.Expr { return p.operation(0) }
+func (p *parser) expression() Expr { return p.operation(0) }
 
 // operation parses an expression whose operators bind tighter than floor.
-func (p *parser) operation(floor int) ast.Expr {
+func (p *parser) operation(floor int) (e Expr) {
 	p.enter()
 	defer p.leave()
-	var e ast.Expr
-	switch {
-	case p.accept("not"):
-		e = &ast.UnaryNotOpExpr{Expr: p.operation(unaryBinding)}
-	case p.accept("-"):
-		e = &ast.UnaryMinusOpExpr{Expr: p.operation(unaryBinding)}
-	case p.accept("#"):
-		e = &ast.UnaryLenOpExpr{Expr: p.operation(unaryBinding)}
-	default:
+	if operator := p.token.kind; p.accept("not") || p.accept("-") || p.accept("#") {
+		operand := p.operation(unaryBinding)
+		if n, ok := operand.(Number); ok && operator == "-" {
+			e = -n
+		} else {
+			e = &Unary{operator, operand, p.lastLine}
+		}
+	} else {
 		e = p.operand()
 	}
-	if e.Line() == 0 {
-		at(p.lastLine, e)
-	}
-	for binding[p.token.kind].left > floor {
+	for n := 0; binding[p.token.kind].left > floor; p.count(&n, maxChain) {
 		operator := p.token.kind
 		p.advance()
-		e = binary(operator, e, p.operation(binding[operator].right))
-		at(p.lastLine, e)
+		right := p.operation(binding[operator].right)
+		e = &Binary{operator, e, right, p.lastLine}
 	}
 	return e
 }
 
-func binary(operator string, left, right ast.Expr) ast.Expr {
-	switch operator {
-	case "and", "or":
-		return &ast.LogicalOpExpr{Operator: operator, Lhs: left, Rhs: right}
-	case "<", ">", "<=", ">=", "==", "~=":
-		return &ast.RelationalOpExpr{Operator: operator, Lhs: left, Rhs: right}
-	case "..":
-		return &ast.StringConcatOpExpr{Lhs: left, Rhs: right}
-	}
-	return &ast.ArithmeticOpExpr{Operator: operator, Lhs: left, Rhs: right}
-}
-
-func numberLiteral(n float64) *ast.NumberExpr {
-	return &ast.NumberExpr{Value: strconv.FormatFloat(n, 'e', -1, 64)}
-}
-
-func (p *parser) stringLiteral(s string) ast.Expr {
-	p.constant(len(s))
-	return at(p.lastLine, &ast.StringExpr{Value: s})
-}
-
-func (p *parser) operand() ast.Expr {
+func (p *parser) operand() Expr {
 	switch t := p.token; {
 	case p.accept(tokenNumber):
-		p.constant(0)
-		return numberLiteral(t.number)
+		return Number(t.number)
 	case p.accept(tokenString):
-		return p.stringLiteral(t.value)
+		return String(t.value)
 	case p.accept("nil"):
-		return &ast.NilExpr{}
-	case p.accept("true"):
-		return &ast.TrueExpr{}
-	case p.accept("false"):
-		return &ast.FalseExpr{}
-	case t.kind == "..." && !p.scope().variadic:
+		return Nil{}
+	case p.accept("true"), p.accept("false"):
+		return Bool(t.kind == "true")
+	case t.kind == "..." && !p.scope.Variadic:
 		p.failHere("cannot use '...' outside a vararg function")
 	case p.accept("..."):
-		return &ast.Comma3Expr{}
+		p.scope.usesVararg = true
+		return Vararg{}
 	case t.kind == "{":
 		return p.table()
 	case p.accept("function"):
@@ -103,103 +72,78 @@ func (p *parser) operand() ast.Expr {
 }
 
 // suffixed parses a name or a parenthesis, and the indexes and calls after it.
-func (p *parser) suffixed() (e ast.Expr, assignable bool) {
+func (p *parser) suffixed() (e Expr, assignable bool) {
 	switch line := p.line; {
 	case p.token.kind == tokenName:
 		e, assignable = p.resolve(p.name()), true
 	case p.accept("("):
-		e = single(p.expression())
+		if e = p.expression(); Multiple(e) {
+			e = &Single{e}
+		}
 		p.expectClosing(")", "(", line)
 	default:
 		p.failHere("unexpected symbol")
 	}
-	for {
+	for n := 0; ; p.count(&n, maxChain) {
 		switch kind := p.token.kind; {
 		case p.accept("."):
 			e, assignable = p.field(e), true
 		case p.accept("["):
 			key := p.expression()
 			p.expect("]")
-			e, assignable = at(p.lastLine, &ast.AttrGetExpr{Object: e, Key: key}), true
+			e, assignable = &Index{e, key, p.lastLine}, true
 		case p.accept(":"):
-			p.constant(len(p.token.text))
-			e, assignable = p.arguments(&ast.FuncCallExpr{Receiver: e, Method: p.name()}), false
+			e, assignable = p.call(e, p.name()), false
 		case kind == "(", kind == "{", kind == tokenString:
-			e, assignable = p.arguments(&ast.FuncCallExpr{Func: e}), false
+			e, assignable = p.call(e, ""), false
 		default:
 			return e, assignable
 		}
 	}
 }
 
-// single cuts an expression that may have many values down to one.
-func single(e ast.Expr) ast.Expr {
-	switch e := e.(type) {
-	case *ast.FuncCallExpr:
-		e.AdjustRet = true
-	case *ast.Comma3Expr:
-		e.AdjustRet = true
-	}
-	return e
+func (p *parser) field(object Expr) Expr {
+	key := String(p.name())
+	return &Index{object, key, p.lastLine}
 }
 
-// endsOpen reports whether the last of list may have any number of values.
-func endsOpen(list ...ast.Expr) bool {
-	if len(list) == 0 {
-		return false
-	}
-	switch e := list[len(list)-1].(type) {
-	case *ast.FuncCallExpr:
-		return !e.AdjustRet
-	case *ast.Comma3Expr:
-		return !e.AdjustRet
-	}
-	return false
-}
-
-func (p *parser) field(object ast.Expr) ast.Expr {
-	key := p.stringLiteral(p.name())
-	return at(p.lastLine, &ast.AttrGetExpr{Object: object, Key: key})
-}
-
-func (p *parser) arguments(call *ast.FuncCallExpr) ast.Expr {
-	line := p.line
+// call parses the arguments of a call.
+func (p *parser) call(target Expr, method string) Expr {
+	call := &Call{Target: target, Method: method, Line: p.line}
 	switch t := p.token; {
-	case t.kind == "(" && line != p.lastLine:
+	case t.kind == "(" && call.Line != p.lastLine:
 		p.failHere("ambiguous syntax (function call x new statement)")
 	case p.accept("("):
 		if p.token.kind != ")" {
 			call.Args = p.expressions()
 		}
-		p.expectClosing(")", "(", line)
+		p.expectClosing(")", "(", call.Line)
 	case t.kind == "{":
-		call.Args = []ast.Expr{p.table()}
+		call.Args = []Expr{p.table()}
 	case p.accept(tokenString):
-		call.Args = []ast.Expr{p.stringLiteral(t.value)}
+		call.Args = []Expr{String(t.value)}
 	default:
 		p.failHere("function arguments expected")
 	}
-	return at(line, call)
+	return call
 }
 
-func (p *parser) table() ast.Expr {
-	line := p.line
-	table := at(line, &ast.TableExpr{})
+func (p *parser) table() Expr {
+	table, line := &Table{}, p.line
 	p.expect("{")
 	for p.token.kind != "}" {
-		var key ast.Expr
+		var key Expr
 		if ahead := p.lexer; p.token.kind == tokenName && ahead.scan().kind == "=" {
-			key = p.stringLiteral(p.name())
+			key = String(p.name())
 		} else if p.accept("[") {
 			key = p.expression()
 			p.expect("]")
 		}
 		if key != nil {
 			p.expect("=")
-		} else if len(table.Fields) >= shortTable {
-			p.constant(0) // lowering gives the item a key
 		}
-		table.Fields = append(table.Fields, &ast.Field{Key: key, Value: p.expression()})
+		value := p.expression()
+		table.Fields = append(table.Fields, Field{key, value, p.lastLine})
 		if !p.accept(",") && !p.accept(";") {
 			break
 		}
@@ -209,40 +153,40 @@ func (p *parser) table() ast.Expr {
 }
 
 // function parses from the parameters to the end.
-func (p *parser) function(line int, method bool) ast.Expr {
-	p.spend(functionCost)
-	s := &scope{line: line}
-	p.scopes = append(p.scopes, s)
+func (p *parser) function(line int, method bool) *Function {
+	p.count(&p.functions, maxFunctions)
+	f := &Function{Line: line}
+	p.scope = &scope{Function: f, outer: p.scope, depth: p.scope.depth + 1}
 	var names []string
 	if method {
 		names = append(names, "self")
 	}
 	p.expect("(")
-	for more := p.token.kind != ")"; more; more = !s.variadic && p.accept(",") {
+	for more := p.token.kind != ")"; more; more = !f.Variadic && p.accept(",") {
 		switch {
 		case p.token.kind == tokenName:
 			names = append(names, p.name())
 		case p.accept("..."):
-			s.variadic = true
+			f.Variadic = true
 		default:
 			p.failHere("<name> or '...' expected")
 		}
 	}
 	p.expect(")")
-	f := at(line, &ast.FunctionExpr{ParList: &ast.ParList{Names: p.declare(names...), HasVargs: s.variadic}})
-	if s.variadic {
-		// Lua 5.0 passed the extra arguments in a table called arg, and 5.1
-		// still does. gopher-lua has it under that very name.
-		alias := p.declare("arg")
-		f.Stmts = p.statements()
-		if p.variables[alias[0]].used {
-			f.Stmts = append([]ast.Stmt{local(line, alias, reference(line, "arg"))}, f.Stmts...)
+	f.Params = p.declare(names...)
+	var arg Local
+	if f.Variadic {
+		arg.Names = p.declare("arg")
+	}
+	f.Body = p.statements()
+	if f.Variadic && arg.Names[0].used {
+		if !p.scope.usesVararg {
+			arg.Values = []Expr{ArgTable{}}
 		}
-	} else {
-		f.Stmts = p.statements()
+		f.Body = slices.Insert(f.Body, 0, Stmt(&arg))
 	}
 	p.expectClosing("end", "function", line)
-	f.SetLastLine(p.lastLine)
-	p.scopes = p.scopes[:len(p.scopes)-1]
+	p.forget(0)
+	p.scope = p.scope.outer
 	return f
 }

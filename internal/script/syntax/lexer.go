@@ -33,7 +33,7 @@ type lexer struct {
 func (x *lexer) fail(message, near string) {
 	const longest = 1 << 10
 	near, _, _ = strings.Cut(near[:min(len(near), longest)], "\x00")
-	panic(sourceError{x.line, message + " near '" + near + "'"})
+	panic(Error{x.line, message + " near '" + near + "'"})
 }
 
 func (x *lexer) done() bool { return x.offset >= len(x.source) }

@@ -13,6 +13,9 @@ const Space = " \t\n\v\f\r"
 // ParseNumber reads a number as Lua 5.1 does, which is as C's strtod does:
 // decimal or hexadecimal, inf and nan, with white space on either side.
 func ParseNumber(s string) (float64, bool) {
+	if n, ok := smallInteger(s); ok {
+		return float64(n), true
+	}
 	s, _, _ = strings.Cut(s, "\x00")
 	s = strings.Trim(s, Space)
 	if s == "" || strings.Contains(s, "_") {
@@ -33,4 +36,19 @@ func ParseNumber(s string) (float64, bool) {
 	}
 	f, err := strconv.ParseFloat(s, 64)
 	return f, err == nil || errors.Is(err, strconv.ErrRange)
+}
+
+// smallInteger reads the usual number, which is a few digits and nothing else.
+func smallInteger(s string) (n int64, ok bool) {
+	const mostDigits = 18
+	if s == "" || len(s) > mostDigits {
+		return 0, false
+	}
+	for i := range len(s) {
+		if !isDigit(s[i]) {
+			return 0, false
+		}
+		n = n*10 + int64(s[i]-'0')
+	}
+	return n, true
 }

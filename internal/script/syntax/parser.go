@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-
-	"github.com/yuin/gopher-lua/ast"
 )
 
 // Lua 5.1's own limits.
@@ -15,61 +13,69 @@ const (
 	maxUpvalues = 60
 )
 
-// Compiling cannot be interrupted, and gopher-lua takes time quadratic in the
-// constants of a function and kilobytes for each function. So a chunk has a
-// budget, in comparisons of constants, that bounds both time and memory.
+// Compiling cannot be interrupted, so these bound its time and its memory.
 const (
-	compileBudget = 200_000_000
-	tokenCost     = 1_000
-	functionCost  = 40_000
+	maxTokens    = 200_000
+	maxFunctions = 5000
+	maxChain     = 1000 // operators, suffixes or clauses in a row
 )
 
-func comparisonCost(size int) int { return 1 + size/256 }
+// TooComplex is the message for source that passes a limit on its size.
+const TooComplex = "function or expression too complex"
 
-// A variable is one declaration of a local. In the tree it goes by an alias
-// that nothing else has, so that later passes need not know about scopes.
-type variable struct {
-	name, alias string
-	depth       int // how many functions enclose the declaration
-	used        bool
-	captured    bool // an inner function uses it
-	assigned    bool // it is set after its declaration
+// An Error is a fault in the source.
+type Error struct {
+	Line    int
+	Message string
+}
+
+func (e Error) Error() string { return strconv.Itoa(e.Line) + ": " + e.Message }
+
+// Catch, when deferred, turns a panic with an Error into *err.
+func Catch(err *error) {
+	switch r := recover().(type) {
+	case nil:
+	case Error:
+		*err = r
+	default:
+		*err = Error{1, fmt.Sprint("cannot compile: ", r)}
+	}
 }
 
 // A scope is a function that is being parsed.
 type scope struct {
-	line      int
-	variadic  bool
-	loops     int
-	constants int
-	locals    []*variable
-	upvalues  []*variable
+	*Function
+	outer      *scope
+	depth      int
+	loops      int
+	usesVararg bool
+	locals     []*Variable
 }
 
 type parser struct {
 	lexer
-	token     token
-	lastLine  int // of the token before
-	levels    int
-	cost      int
-	scopes    []*scope
-	variables map[string]*variable // by alias
+	token    token
+	lastLine int // of the token before
+	scope    *scope
+	visible  map[string]*Variable
+
+	levels, tokens, functions int
 }
 
-// parse returns the statements of a chunk and its local variables.
-func parse(source string) ([]ast.Stmt, map[string]*variable) {
+// Parse returns a chunk as a function.
+func Parse(source string) (chunk *Function, err error) {
+	defer Catch(&err)
+	chunk = &Function{Variadic: true}
 	p := &parser{
-		lexer:     lexer{source: source, line: 1},
-		scopes:    []*scope{{variadic: true}},
-		variables: map[string]*variable{},
+		lexer:   lexer{source: source, line: 1},
+		scope:   &scope{Function: chunk, depth: 1},
+		visible: map[string]*Variable{},
 	}
 	p.advance()
-	body := p.statements()
+	chunk.Body = p.statements()
 	p.expect(tokenEOF)
-	return body, p.variables
+	return chunk, nil
 }
-
-func (p *parser) scope() *scope { return p.scopes[len(p.scopes)-1] }
 
 func (p *parser) failHere(message string) {
 	text := p.token.text
@@ -81,35 +87,29 @@ func (p *parser) failHere(message string) {
 
 func (p *parser) failLimit(s *scope, limit int, what string) {
 	function := "main function"
-	if s.line > 0 {
-		function = "function at line " + strconv.Itoa(s.line)
+	if s.Line > 0 {
+		function = "function at line " + strconv.Itoa(s.Line)
 	}
-	panic(sourceError{p.line, fmt.Sprintf("%s has more than %d %s", function, limit, what)})
+	panic(Error{p.line, fmt.Sprintf("%s has more than %d %s", function, limit, what)})
 }
 
-func (p *parser) spend(cost int) {
-	if p.cost += cost; p.cost > compileBudget {
-		panic(sourceError{p.line, tooComplex})
+// count adds one to a counter that has a limit.
+func (p *parser) count(counter *int, limit int) {
+	if *counter++; *counter > limit {
+		panic(Error{p.line, TooComplex})
 	}
-}
-
-// constant accounts for a literal or a name, of so many bytes, that joins the
-// function's constants.
-func (p *parser) constant(size int) {
-	p.scope().constants++
-	p.spend(p.scope().constants * comparisonCost(size))
 }
 
 func (p *parser) enter() {
 	if p.levels++; p.levels >= maxLevels {
-		panic(sourceError{p.line, "chunk has too many syntax levels"})
+		panic(Error{p.line, "chunk has too many syntax levels"})
 	}
 }
 
 func (p *parser) leave() { p.levels-- }
 
 func (p *parser) advance() {
-	p.spend(tokenCost)
+	p.count(&p.tokens, maxTokens)
 	p.lastLine = p.line
 	p.token = p.scan()
 }
@@ -150,54 +150,46 @@ func (p *parser) names() []string {
 	return names
 }
 
-// declare brings locals into scope and returns their aliases.
-func (p *parser) declare(names ...string) []string {
-	s := p.scope()
-	aliases := make([]string, len(names))
-	for i, name := range names {
+// declare brings locals into scope.
+func (p *parser) declare(names ...string) []*Variable {
+	s := p.scope
+	for _, name := range names {
 		if len(s.locals) == maxLocals {
 			p.failLimit(s, maxLocals, "local variables")
 		}
-		aliases[i] = name + " " + strconv.Itoa(len(p.variables))
-		v := &variable{name: name, alias: aliases[i], depth: len(p.scopes) - 1}
-		p.variables[v.alias] = v
-		s.locals = append(s.locals, v)
+		v := &Variable{Name: name, Depth: s.depth, shadowed: p.visible[name]}
+		p.visible[name], s.locals = v, append(s.locals, v)
 	}
-	return aliases
+	return slices.Clone(s.locals[len(s.locals)-len(names):])
 }
 
-// resolve returns a reference to the innermost variable called name.
-func (p *parser) resolve(name string) *ast.IdentExpr {
-	for depth, s := range slices.Backward(p.scopes) {
-		p.spend(len(s.locals) * comparisonCost(len(name)))
-		for _, v := range slices.Backward(s.locals) {
-			if v.name == name {
-				v.used = true
-				p.capture(v, p.scopes[depth+1:])
-				return at(p.lastLine, &ast.IdentExpr{Value: v.alias})
-			}
-		}
+// forget takes all but the function's first n locals out of scope.
+func (p *parser) forget(n int) {
+	for _, v := range slices.Backward(p.scope.locals[n:]) {
+		p.visible[v.Name] = v.shadowed
 	}
-	p.constant(len(name))
-	return at(p.lastLine, &ast.IdentExpr{Value: name})
+	p.scope.locals = p.scope.locals[:n]
 }
 
-func (p *parser) capture(v *variable, inner []*scope) {
-	for _, s := range inner {
-		v.captured = true
-		if slices.Contains(s.upvalues, v) {
-			continue
-		}
-		if len(s.upvalues) == maxUpvalues {
-			p.failLimit(s, maxUpvalues, "upvalues")
-		}
-		s.upvalues = append(s.upvalues, v)
+// resolve returns the innermost variable called name, or else a global.
+func (p *parser) resolve(name string) Expr {
+	v := p.visible[name]
+	if v == nil {
+		return &Global{name, p.lastLine}
 	}
+	v.used = true
+	p.capture(v, p.scope)
+	return v
 }
 
-// openBlock returns the function that takes the block's locals out of scope.
-func (p *parser) openBlock() (closeBlock func()) {
-	s := p.scope()
-	n := len(s.locals)
-	return func() { s.locals = s.locals[:n] }
+// capture makes v an upvalue of s and of the functions between the two.
+func (p *parser) capture(v *Variable, s *scope) {
+	if s.depth == v.Depth || slices.Contains(s.Upvalues, v) {
+		return
+	}
+	p.capture(v, s.outer)
+	if len(s.Upvalues) == maxUpvalues {
+		p.failLimit(s, maxUpvalues, "upvalues")
+	}
+	v.Captured, s.Upvalues = true, append(s.Upvalues, v)
 }

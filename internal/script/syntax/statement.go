@@ -1,7 +1,5 @@
 package syntax
 
-import "github.com/yuin/gopher-lua/ast"
-
 func (p *parser) atBlockEnd() bool {
 	switch p.token.kind {
 	case "else", "elseif", "end", "until", tokenEOF:
@@ -11,161 +9,163 @@ func (p *parser) atBlockEnd() bool {
 }
 
 // statements parses to the end of a block, leaving its locals in scope.
-func (p *parser) statements() []ast.Stmt {
+func (p *parser) statements() (body Block) {
 	p.enter()
 	defer p.leave()
-	var body []ast.Stmt
 	for last := false; !last && !p.atBlockEnd(); p.accept(";") {
 		last = p.token.kind == "return" || p.token.kind == "break"
-		line := p.line
-		statement := p.statement(line)
-		statement.SetLine(line)
-		statement.SetLastLine(p.lastLine)
-		body = append(body, statement)
+		body = append(body, p.statement(p.line))
 	}
 	return body
 }
 
-func (p *parser) block() []ast.Stmt {
-	defer p.openBlock()()
+func (p *parser) block() Block {
+	defer p.forget(len(p.scope.locals))
 	return p.statements()
 }
 
-func (p *parser) statement(line int) ast.Stmt {
+func (p *parser) statement(line int) Stmt {
 	switch {
 	case p.accept("if"):
 		return p.ifStatement(line)
 	case p.accept("while"):
-		return &ast.WhileStmt{Condition: p.expression(), Stmts: p.loopBody("while", line)}
+		condition := p.expression()
+		p.expect("do")
+		return &While{condition, p.loopBody("while", line), line}
 	case p.accept("do"):
 		body := p.block()
 		p.expectClosing("end", "do", line)
-		return &ast.DoBlockStmt{Stmts: body}
+		return body
 	case p.accept("for"):
 		return p.forStatement(line)
 	case p.accept("repeat"):
-		defer p.openBlock()()
-		p.scope().loops++
+		defer p.forget(len(p.scope.locals))
+		p.scope.loops++
 		body := p.statements()
-		p.scope().loops--
+		p.scope.loops--
 		p.expectClosing("until", "repeat", line)
-		return &ast.RepeatStmt{Stmts: body, Condition: p.expression()}
+		return &Repeat{p.expression(), body, line}
 	case p.accept("function"):
 		return p.functionStatement(line)
 	case p.accept("local"):
 		return p.localStatement()
 	case p.accept("return"):
 		if p.atBlockEnd() || p.token.kind == ";" {
-			return &ast.ReturnStmt{}
+			return &Return{Line: line}
 		}
-		return &ast.ReturnStmt{Exprs: p.expressions()}
+		return &Return{p.expressions(), line}
 	case p.accept("break"):
-		if p.scope().loops == 0 {
+		if p.scope.loops == 0 {
 			p.failHere("no loop to break")
 		}
-		return &ast.BreakStmt{}
+		return Break{}
 	}
 	return p.callOrAssignment()
 }
 
-func (p *parser) ifStatement(line int) ast.Stmt {
-	clause := func() *ast.IfStmt {
-		s := at(p.line, &ast.IfStmt{Condition: p.expression()})
+func (p *parser) ifStatement(line int) Stmt {
+	s := &If{}
+	for n := 0; n == 0 || p.accept("elseif"); {
+		p.count(&n, maxChain)
+		clause := Clause{Line: p.lastLine}
+		clause.Condition = p.expression()
 		p.expect("then")
-		s.Then = p.block()
-		return s
-	}
-	first := clause()
-	last := first
-	for p.accept("elseif") {
-		next := clause()
-		last.Else, last = []ast.Stmt{next}, next
+		clause.Body = p.block()
+		s.Clauses = append(s.Clauses, clause)
 	}
 	if p.accept("else") {
-		last.Else = p.block()
+		s.Else = p.block()
 	}
 	p.expectClosing("end", "if", line)
-	return first
+	return s
 }
 
-func (p *parser) loopBody(opener string, line int) []ast.Stmt {
-	p.expect("do")
-	p.scope().loops++
+func (p *parser) loopBody(opener string, line int) Block {
+	p.scope.loops++
 	body := p.block()
-	p.scope().loops--
+	p.scope.loops--
 	p.expectClosing("end", opener, line)
 	return body
 }
 
-func (p *parser) forStatement(line int) ast.Stmt {
-	defer p.openBlock()()
+func (p *parser) forStatement(line int) Stmt {
+	defer p.forget(len(p.scope.locals))
 	names := p.names()
 	if len(names) == 1 && p.accept("=") {
-		s := &ast.NumberForStmt{Init: p.expression()}
+		s := &NumericFor{Start: p.expression(), Step: Number(1)}
 		p.expect(",")
 		s.Limit = p.expression()
 		if p.accept(",") {
 			s.Step = p.expression()
 		}
-		s.Name = p.declare(names...)[0]
-		s.Stmts = p.loopBody("for", line)
+		p.expect("do")
+		s.Name, s.Line = p.declare(names...)[0], p.lastLine
+		s.Body = p.loopBody("for", line)
 		return s
 	}
 	if len(names) == 1 && p.token.kind != "in" {
 		p.failHere("'=' or 'in' expected")
 	}
 	p.expect("in")
-	return &ast.GenericForStmt{Exprs: p.expressions(), Names: p.declare(names...), Stmts: p.loopBody("for", line)}
+	s := &GenericFor{Line: p.line}
+	s.Values = p.expressions()
+	p.expect("do")
+	s.Names = p.declare(names...)
+	s.Body = p.loopBody("for", line)
+	return s
 }
 
-func (p *parser) functionStatement(line int) ast.Stmt {
-	var target ast.Expr = p.resolve(p.name())
-	for p.accept(".") {
+func (p *parser) functionStatement(line int) Stmt {
+	target := p.resolve(p.name())
+	for n := 0; p.accept("."); p.count(&n, maxChain) {
 		target = p.field(target)
 	}
 	method := p.accept(":")
 	if method {
 		target = p.field(target)
 	}
-	p.assignTo(target)
-	return &ast.AssignStmt{Lhs: []ast.Expr{target}, Rhs: []ast.Expr{p.function(line, method)}}
+	markAssigned(target)
+	return &Assign{[]Expr{target}, []Expr{p.function(line, method)}, line}
 }
 
-func (p *parser) localStatement() ast.Stmt {
+func (p *parser) localStatement() Stmt {
 	if p.accept("function") {
-		return &ast.LocalAssignStmt{Names: p.declare(p.name()), Exprs: []ast.Expr{p.function(p.line, false)}}
+		name := p.declare(p.name())[0]
+		return &LocalFunction{name, p.function(p.line, false)}
 	}
 	names := p.names()
-	var values []ast.Expr
+	var values []Expr
 	if p.accept("=") {
 		values = p.expressions()
 	}
-	return &ast.LocalAssignStmt{Names: p.declare(names...), Exprs: values}
+	return &Local{p.declare(names...), values}
 }
 
-func (p *parser) callOrAssignment() ast.Stmt {
+func (p *parser) callOrAssignment() Stmt {
 	target, assignable := p.suffixed()
-	if call, ok := target.(*ast.FuncCallExpr); ok && !call.AdjustRet {
-		return &ast.FuncCallStmt{Expr: call}
+	if call, ok := target.(*Call); ok {
+		return call
 	}
-	var targets []ast.Expr
-	for {
+	s := &Assign{}
+	for n := 0; ; p.count(&n, maxLevels) {
 		if !assignable {
 			p.failHere("syntax error")
 		}
-		p.assignTo(target)
-		targets = append(targets, target)
+		markAssigned(target)
+		s.Targets = append(s.Targets, target)
 		if !p.accept(",") {
 			break
 		}
 		target, assignable = p.suffixed()
 	}
 	p.expect("=")
-	return &ast.AssignStmt{Lhs: targets, Rhs: p.expressions()}
+	s.Values = p.expressions()
+	s.Line = p.lastLine
+	return s
 }
 
-func (p *parser) assignTo(target ast.Expr) {
-	if name, ok := target.(*ast.IdentExpr); ok && p.variables[name.Value] != nil {
-		p.variables[name.Value].assigned = true
+func markAssigned(target Expr) {
+	if v, ok := target.(*Variable); ok {
+		v.Assigned = true
 	}
 }

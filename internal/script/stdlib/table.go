@@ -1,32 +1,32 @@
-package sandbox
+package stdlib
 
-import lua "github.com/yuin/gopher-lua"
+import "skipq/internal/script/lua"
 
-var tableLibrary = Library{
+var tableLibrary = lua.Library{
 	"concat":   tableConcat,
 	"foreach":  tableForeach,
 	"foreachi": tableForeachi,
-	"getn":     func(c Call) int { return c.Return(lua.LNumber(length(c.table(1)))) },
+	"getn":     func(c lua.Call) int { return c.Return(lua.Int(c.TableArg(1).Len())) },
 	"insert":   tableInsert,
 	"maxn":     tableMaxn,
 	"remove":   tableRemove,
-	"setn": func(c Call) int {
-		c.table(1)
+	"setn": func(c lua.Call) int {
+		c.TableArg(1)
 		c.Fail("'setn' is obsolete")
 		return 0
 	},
 	"sort": tableSort,
 }
 
-func tableConcat(c Call) int {
-	separator, t := c.OptText(2, ""), c.table(1)
-	first, last := c.OptInt(3, 1), c.OptInt(4, length(t))
+func tableConcat(c lua.Call) int {
+	separator, t := c.OptText(2, ""), c.TableArg(1)
+	first, last := c.OptInt(3, 1), c.OptInt(4, t.Len())
 	out := c.Buffer()
 	for i := first; i <= last; i++ {
 		c.Step()
-		text, ok := ToText(Item(t, i))
+		text, ok := c.ToText(t.Item(i))
 		if !ok {
-			c.Fail("invalid value (%s) at index %d in table for 'concat'", Item(t, i).Type(), i)
+			c.Fail("invalid value (%s) at index %d in table for 'concat'", t.Item(i).Kind(), i)
 		}
 		out.Add(text)
 		if i < last {
@@ -36,29 +36,29 @@ func tableConcat(c Call) int {
 	return c.Return(out.Value())
 }
 
-func tableForeach(c Call) int {
-	t, f := c.readable(1), c.function(2)
-	for key, value := next(t, lua.LNil); key != lua.LNil; key, value = next(t, key) {
-		if result := c.apply(f, key, value); result != lua.LNil {
+func tableForeach(c lua.Call) int {
+	t, f := c.TableArg(1), c.FunctionArg(2)
+	for key, value := t.Next(lua.Nil); !key.IsNil(); key, value = t.Next(key) {
+		if result := c.Apply(f, key, value); !result.IsNil() {
 			return c.Return(result)
 		}
 	}
 	return 0
 }
 
-func tableForeachi(c Call) int {
-	t, f := c.table(1), c.function(2)
-	for i := range length(t) {
-		if result := c.apply(f, lua.LNumber(i+1), Item(t, i+1)); result != lua.LNil {
+func tableForeachi(c lua.Call) int {
+	t, f := c.TableArg(1), c.FunctionArg(2)
+	for i := range t.Len() {
+		if result := c.Apply(f, lua.Int(i+1), t.Item(i+1)); !result.IsNil() {
 			return c.Return(result)
 		}
 	}
 	return 0
 }
 
-func tableInsert(c Call) int {
-	t := c.writable(1)
-	end := length(t) + 1
+func tableInsert(c lua.Call) int {
+	t := c.TableArg(1)
+	end := t.Len() + 1
 	position := end
 	switch c.Count() {
 	case 2:
@@ -69,75 +69,72 @@ func tableInsert(c Call) int {
 	}
 	for i := end; i > position; i-- {
 		c.Step()
-		t.RawSetInt(i, Item(t, i-1))
+		t.SetItem(i, t.Item(i-1))
 	}
-	t.RawSetInt(position, c.Arg(c.Count()))
+	t.SetItem(position, c.Arg(c.Count()))
 	return 0
 }
 
-func tableMaxn(c Call) int {
-	var highest lua.LNumber
-	for key := range c.Pairs(c.table(1)) {
-		if n, ok := key.(lua.LNumber); ok {
+func tableMaxn(c lua.Call) int {
+	highest := 0.0
+	for key := range c.TableArg(1).Pairs {
+		if n, ok := key.AsNumber(); ok {
 			highest = max(highest, n)
 		}
 	}
-	return c.Return(highest)
+	return c.Return(lua.Number(highest))
 }
 
-func tableRemove(c Call) int {
-	t := c.table(1)
-	last := length(t)
+func tableRemove(c lua.Call) int {
+	t := c.TableArg(1)
+	last := t.Len()
 	position := c.OptInt(2, last)
 	if position < 1 || position > last {
 		return 0
 	}
-	if last < arrayLimit {
-		return c.Return(t.Remove(position))
-	}
-	removed := Item(t, position)
+	removed := t.Item(position)
 	for i := position; i < last; i++ {
 		c.Step()
-		t.RawSetInt(i, Item(t, i+1))
+		t.SetItem(i, t.Item(i+1))
 	}
-	t.RawSetInt(last, lua.LNil)
+	t.SetItem(last, lua.Nil)
 	return c.Return(removed)
 }
 
 // A sorter is a median-of-three quicksort. It is not Go's sort because scripts
 // see the order that ties come out in, and this one leaves them as Lua 5.1 does.
 type sorter struct {
-	call  Call
-	table *lua.LTable
-	order lua.LValue
+	call  lua.Call
+	table *lua.Table
+	order lua.Value
 }
 
-func tableSort(c Call) int {
-	t := c.table(1)
-	if c.Arg(2) != lua.LNil {
-		c.function(2)
+func tableSort(c lua.Call) int {
+	t := c.TableArg(1)
+	if !c.Arg(2).IsNil() {
+		c.FunctionArg(2)
 	}
-	sorter{c, t, c.Arg(2)}.sort(1, length(t))
+	sorter{c, t, c.Arg(2)}.sort(1, t.Len())
 	return 0
 }
 
-func (s sorter) less(a, b lua.LValue) bool {
-	if s.order != lua.LNil {
-		return lua.LVAsBool(s.call.apply(s.order, a, b))
+func (s sorter) less(a, b lua.Value) bool {
+	if !s.order.IsNil() {
+		return s.call.Apply(s.order, a, b).Truthy()
 	}
 	s.call.Step()
-	return s.call.state.LessThan(a, b)
+	return s.call.Less(a, b)
 }
 
 func (s sorter) swap(i, j int) {
-	a, b := Item(s.table, i), Item(s.table, j)
-	s.table.RawSetInt(i, b)
-	s.table.RawSetInt(j, a)
+	a, b := s.table.Item(i), s.table.Item(j)
+	s.table.SetItem(i, b)
+	s.table.SetItem(j, a)
 }
 
 // arrange swaps two items if they are out of order, and reports whether it did.
 func (s sorter) arrange(i, j int) bool {
-	if !s.less(Item(s.table, j), Item(s.table, i)) {
+	if !s.less(s.table.Item(j), s.table.Item(i)) {
 		return false
 	}
 	s.swap(i, j)
@@ -169,13 +166,13 @@ func (s sorter) sort(low, high int) {
 
 // partition moves the item at middle to its final place, which it returns.
 func (s sorter) partition(low, middle, high int) int {
-	pivot := Item(s.table, middle)
+	pivot := s.table.Item(middle)
 	s.swap(middle, high-1)
 	for i, j := low+1, high-2; ; i, j = i+1, j-1 {
-		for ; s.less(Item(s.table, i), pivot); i++ {
+		for ; s.less(s.table.Item(i), pivot); i++ {
 			s.checkBound(i <= high)
 		}
-		for ; s.less(pivot, Item(s.table, j)); j-- {
+		for ; s.less(pivot, s.table.Item(j)); j-- {
 			s.checkBound(j >= low)
 		}
 		if j < i {

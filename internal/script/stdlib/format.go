@@ -1,10 +1,12 @@
-package sandbox
+package stdlib
 
 import (
 	"fmt"
 	"math"
 	"strconv"
 	"strings"
+
+	"skipq/internal/script/lua"
 )
 
 // A directive is one conversion of C's printf.
@@ -17,7 +19,7 @@ type directive struct {
 
 func (d directive) has(flag byte) bool { return strings.IndexByte(d.flags, flag) >= 0 }
 
-func stringFormat(c Call) int {
+func stringFormat(c lua.Call) int {
 	format, out := c.Text(1), c.Buffer()
 	for n := 1; ; {
 		c.Step()
@@ -34,12 +36,12 @@ func stringFormat(c Call) int {
 			c.BadArg(n, "no value")
 		}
 		var d directive
-		d, format = c.parseDirective(rest)
-		c.convert(out, d, n)
+		d, format = parseDirective(c, rest)
+		convert(c, &out, d, n)
 	}
 }
 
-func (c Call) parseDirective(s string) (d directive, rest string) {
+func parseDirective(c lua.Call, s string) (d directive, rest string) {
 	rest = strings.TrimLeft(s, "-+ #0")
 	if d.flags = s[:len(s)-len(rest)]; len(d.flags) > 5 {
 		c.Fail("invalid format (repeated flags)")
@@ -65,12 +67,12 @@ func (c Call) parseDirective(s string) (d directive, rest string) {
 	return d, rest[1:]
 }
 
-func (c Call) convert(out *Buffer, d directive, n int) {
+func convert(c lua.Call, out *lua.Buffer, d directive, n int) {
 	switch d.verb {
 	case 'c':
-		out.Add(CString(d.pad("", string([]byte{byte(c.Int(n))}), false)))
+		out.Add(lua.CString(d.pad("", string([]byte{byte(c.Int(n))}), false)))
 	case 'd', 'i':
-		value := Truncate(c.Number(n))
+		value := lua.Truncate(c.Number(n))
 		out.Add(d.integer(d.sign(value < 0), strings.TrimPrefix(strconv.FormatInt(value, 10), "-")))
 	case 'o', 'u', 'x', 'X':
 		out.Add(d.unsigned(c.Number(n)))
@@ -85,18 +87,12 @@ func (c Call) convert(out *Buffer, d directive, n int) {
 			s = s[:min(len(s), d.precision)]
 		}
 		if len(s) < 100 {
-			s = d.pad("", CString(s), false)
+			s = d.pad("", lua.CString(s), false)
 		}
 		out.Add(s)
 	default:
 		c.Fail("invalid option '%%%s' to 'format'", []byte{d.verb})
 	}
-}
-
-// CString returns s up to its first zero byte.
-func CString(s string) string {
-	s, _, _ = strings.Cut(s, "\x00")
-	return s
 }
 
 func (d directive) sign(negative bool) string {
@@ -133,16 +129,8 @@ func (d directive) integer(prefix, digits string) string {
 	return d.pad(prefix, digits, d.precision < 0)
 }
 
-// TruncateUnsigned converts f as a C cast to unsigned long does on amd64.
-func TruncateUnsigned(f float64) uint64 {
-	if f >= 1<<63 {
-		return uint64(Truncate(f-1<<63)) ^ 1<<63
-	}
-	return uint64(Truncate(f))
-}
-
 func (d directive) unsigned(f float64) string {
-	value, base, prefix := TruncateUnsigned(f), 16, ""
+	value, base, prefix := lua.TruncateUnsigned(f), 16, ""
 	switch {
 	case d.verb == 'o':
 		base = 8
@@ -156,7 +144,7 @@ func (d directive) unsigned(f float64) string {
 
 func (d directive) float(f float64) string {
 	sign := d.sign(math.Signbit(f))
-	if name := nonFinite(f); name != "" {
+	if name := lua.NonFinite(f); name != "" {
 		return d.cased(d.pad(sign, name, false))
 	}
 	precision := d.precision
@@ -177,7 +165,7 @@ func (d directive) cased(s string) string {
 	return s
 }
 
-func quote(out *Buffer, s string) {
+func quote(out *lua.Buffer, s string) {
 	out.Add(`"`)
 	for i := range len(s) {
 		switch c := s[i]; c {

@@ -1,14 +1,14 @@
-package sandbox
+package stdlib
 
 import (
 	"math"
 	"slices"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
+	"skipq/internal/script/lua"
 )
 
-var stringLibrary = Library{
+var stringLibrary = lua.Library{
 	"byte":    stringByte,
 	"char":    stringChar,
 	"dump":    stringDump,
@@ -17,7 +17,7 @@ var stringLibrary = Library{
 	"gfind":   stringGmatch,
 	"gmatch":  stringGmatch,
 	"gsub":    stringGsub,
-	"len":     func(c Call) int { return c.Return(lua.LNumber(len(c.Text(1)))) },
+	"len":     func(c lua.Call) int { return c.Return(lua.Int(len(c.Text(1)))) },
 	"lower":   rewrite(func(b []byte) { flipCase(b, 'A', 'Z') }),
 	"match":   stringMatch,
 	"rep":     stringRep,
@@ -26,13 +26,14 @@ var stringLibrary = Library{
 	"upper":   rewrite(func(b []byte) { flipCase(b, 'a', 'z') }),
 }
 
-func rewrite(change func([]byte)) Func {
-	return func(c Call) int {
+func rewrite(change func([]byte)) lua.Func {
+	return func(c lua.Call) int {
 		s := c.Text(1)
-		c.reserveString(len(s))
+		c.CheckLength(len(s))
+		c.Reserve(len(s))
 		b := []byte(s)
 		change(b)
-		return c.Return(lua.LString(b))
+		return c.Return(c.NewString(b))
 	}
 }
 
@@ -61,11 +62,11 @@ func substring(s string, first, last int) string {
 	return s[first-1 : last]
 }
 
-func stringSub(c Call) int {
-	return c.Return(lua.LString(substring(c.Text(1), c.Int(2), c.OptInt(3, -1))))
+func stringSub(c lua.Call) int {
+	return c.Return(lua.String(substring(c.Text(1), c.Int(2), c.OptInt(3, -1))))
 }
 
-func stringByte(c Call) int {
+func stringByte(c lua.Call) int {
 	s := c.Text(1)
 	first := absolute(c.OptInt(2, 1), s)
 	s = substring(s, first, c.OptInt(3, first))
@@ -73,12 +74,12 @@ func stringByte(c Call) int {
 		c.Fail("stack overflow (string slice too long)")
 	}
 	for i := range len(s) {
-		c.Push(lua.LNumber(s[i]))
+		c.Push(lua.Int(int(s[i])))
 	}
 	return len(s)
 }
 
-func stringChar(c Call) int {
+func stringChar(c lua.Call) int {
 	b := make([]byte, c.Count())
 	for i := range b {
 		code := c.Int(i + 1)
@@ -87,18 +88,19 @@ func stringChar(c Call) int {
 		}
 		b[i] = byte(code)
 	}
-	return c.Return(lua.LString(b))
+	return c.Return(c.NewString(b))
 }
 
-func stringDump(c Call) int {
-	c.function(1)
+func stringDump(c lua.Call) int {
+	c.FunctionArg(1)
 	c.Fail("unable to dump given function")
 	return 0
 }
 
-func stringRep(c Call) int {
+func stringRep(c lua.Call) int {
 	s, count := c.Text(1), c.Int(2)
-	count = min(max(count, 0), c.limits.String+1)
-	c.reserveString(len(s) * count)
-	return c.Return(lua.LString(strings.Repeat(s, count)))
+	count = min(max(count, 0), math.MaxInt32) // so that the length cannot overflow
+	c.CheckLength(len(s) * count)
+	c.Reserve(len(s) * count)
+	return c.Return(lua.String(strings.Repeat(s, count)))
 }

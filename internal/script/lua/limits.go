@@ -1,11 +1,9 @@
-package sandbox
+package lua
 
 import (
 	"runtime"
 	"runtime/metrics"
 	"time"
-
-	lua "github.com/yuin/gopher-lua"
 )
 
 // Limits bound the memory of one run, in bytes.
@@ -14,20 +12,20 @@ type Limits struct {
 	Memory int // how far the heap may grow during the run
 }
 
-// gopher-lua does not count what it allocates, so the meter watches the heap of
-// the whole process. A step allocates little unless it calls Reserve first, so
-// it is enough to look now and then. Most runs are over before the first look.
+// Only the collector knows what is live, so the meter watches the heap of the
+// whole process. It looks after each megabyte that the run reserves, and now and
+// then while the run calls commands. Most runs are over before the first look.
 const (
-	stepsPerClock = 32
-	lookInterval  = 500 * time.Microsecond
 	bytesPerLook  = 1 << 20
+	callsPerClock = 4
+	lookInterval  = 500 * time.Microsecond
 )
 
 type meter struct {
 	limits   Limits
 	epoch    time.Time
 	samples  []metrics.Sample
-	steps    uint
+	calls    uint
 	lastLook time.Duration // since epoch; zero before the run's first clock reading
 	reserved int           // since the last look
 	baseline int           // the heap at the run's first look; zero before it
@@ -45,19 +43,21 @@ func newMeter(limits Limits) meter {
 
 func (m *meter) resetMeter() {
 	m.litter += m.grown
-	m.steps, m.lastLook, m.reserved, m.baseline, m.grown = 0, 0, 0, 0, 0
+	m.calls, m.lastLook, m.reserved, m.baseline, m.grown = 0, 0, 0, 0, 0
 }
 
-func (m *meter) heap() int {
+// Heap returns the size of the process's heap and stacks.
+func (m *meter) Heap() int {
 	metrics.Read(m.samples)
 	return int(m.samples[0].Value.Uint64() + m.samples[1].Value.Uint64())
 }
 
 // collect collects garbage and returns the heap that is left.
-func (m *meter) collect() int {
+func (vm *VM) collect() int {
+	vm.dropGarbage()
 	runtime.GC()
-	m.litter = 0
-	return m.heap()
+	vm.litter = 0
+	return vm.Heap()
 }
 
 // due reports whether it is time for a look.
@@ -72,13 +72,14 @@ func (m *meter) due() bool {
 }
 
 // fits looks at the heap, and reports whether the run may take n bytes more.
-func (m *meter) fits(n int) bool {
+func (vm *VM) fits(n int) bool {
+	m := &vm.meter
 	m.reserved = 0
-	heap := m.heap()
+	heap := m.Heap()
 	if m.baseline == 0 {
 		// What earlier runs left would otherwise add to this one's allowance.
 		if m.litter > max(m.limits.Memory/2, heap/4) {
-			heap = m.collect()
+			heap = vm.collect()
 		}
 		m.baseline, m.ceiling = heap, heap+m.limits.Memory
 	}
@@ -86,43 +87,57 @@ func (m *meter) fits(n int) bool {
 	if heap+n <= m.ceiling {
 		return true
 	}
-	heap = m.collect()
+	heap = vm.collect()
 	m.baseline = min(m.baseline, heap) // it may have counted garbage
 	// A run just under its limit gets room for garbage, or it would do nothing but collect.
 	m.ceiling = max(m.baseline+m.limits.Memory, heap+n+m.limits.Memory/4)
 	return heap+n-m.baseline <= m.limits.Memory
 }
 
-const outOfMemory = "ERR Script used too much memory"
-
-// Step counts a small, bounded piece of work. Every instruction is a step, and
-// Go code must take one in each loop whose length a script controls.
-func (vm *VM) Step() {
-	if vm.steps++; vm.steps%stepsPerClock == 0 && vm.due() && !vm.fits(0) {
-		vm.Halt(outOfMemory)
-	}
-	if reason := vm.halt.Load(); reason != nil {
-		panic(&Error{Value: lua.LString(*reason), Halted: true})
-	}
-}
-
-// Reserve is a step that is about to allocate n bytes.
-func (vm *VM) Reserve(n int) {
-	if vm.reserved += n; vm.reserved >= bytesPerLook && !vm.fits(n) {
-		vm.Halt(outOfMemory)
+// look halts the run unless it may take n bytes more.
+func (vm *VM) look(n int) {
+	if !vm.fits(n) {
+		vm.Halt("ERR Script used too much memory")
 	}
 	vm.Step()
 }
 
-// A ticker is the context that gopher-lua consults before each instruction,
-// which is its only hook. It is never done: Step ends a run by panicking.
-type ticker struct{ vm *VM }
-
-func (t ticker) Done() <-chan struct{} {
-	t.vm.Step()
-	return nil
+// Reserve must come before any allocation of about n bytes that a script can repeat.
+func (vm *VM) Reserve(n int) {
+	if vm.reserved += n; vm.reserved >= bytesPerLook {
+		vm.look(n)
+	}
 }
 
-func (ticker) Deadline() (time.Time, bool) { return time.Time{}, false }
-func (ticker) Err() error                  { return nil }
-func (ticker) Value(any) any               { return nil }
+// Account must follow a call out of the VM, which may have allocated any amount.
+func (vm *VM) Account() {
+	if vm.calls++; vm.calls%callsPerClock == 0 && vm.due() {
+		vm.look(0)
+	}
+}
+
+// Step ends the run if it has been halted. Every instruction is a step, and Go
+// code must take one in each loop whose length a script controls.
+func (vm *VM) Step() {
+	if reason := vm.halt.Load(); reason != nil {
+		panic(halted{reason})
+	}
+}
+
+// Halt ends the run in progress, and every later one until ClearHalt, with an
+// error that it cannot catch. A run that passes its memory limit halts itself.
+func (vm *VM) Halt(reason string) { vm.halt.Store(&reason) }
+
+// ClearHalt lets the VM run again.
+func (vm *VM) ClearHalt() {
+	if vm.halt.Load() != nil {
+		vm.halt.Store(nil)
+	}
+}
+
+// CheckLength raises an error unless a string of n bytes may be built.
+func (vm *VM) CheckLength(n int) {
+	if n > vm.limits.String {
+		vm.Fail("resulting string is longer than %d bytes", vm.limits.String)
+	}
+}

@@ -1,34 +1,34 @@
-package sandbox
+package stdlib
 
 import (
 	"math"
 	"math/rand/v2"
 
-	lua "github.com/yuin/gopher-lua"
+	"skipq/internal/script/lua"
 )
 
-var mathConstants = map[string]lua.LValue{"pi": lua.LNumber(math.Pi), "huge": lua.LNumber(math.Inf(1))}
+var mathConstants = map[string]lua.Value{"pi": lua.Number(math.Pi), "huge": lua.Number(math.Inf(1))}
 
-func mathLibrary() Library {
+func mathLibrary(generator *random) lua.Library {
 	const radiansPerDegree = math.Pi / 180
-	library := Library{
-		"frexp": func(c Call) int {
+	library := lua.Library{
+		"frexp": func(c lua.Call) int {
 			fraction, exponent := math.Frexp(c.Number(1))
-			return c.Return(lua.LNumber(fraction), lua.LNumber(exponent))
+			return c.Return(lua.Number(fraction), lua.Int(exponent))
 		},
-		"ldexp": func(c Call) int { return c.Return(lua.LNumber(math.Ldexp(c.Number(1), c.Int(2)))) },
-		"modf": func(c Call) int {
+		"ldexp": func(c lua.Call) int { return c.Return(lua.Number(math.Ldexp(c.Number(1), c.Int(2)))) },
+		"modf": func(c lua.Call) int {
 			whole, fraction := math.Modf(c.Number(1))
 			if math.IsInf(whole, 0) {
 				fraction = math.Copysign(0, whole)
 			}
-			return c.Return(lua.LNumber(whole), lua.LNumber(fraction))
+			return c.Return(lua.Number(whole), lua.Number(fraction))
 		},
 		"max":    extreme(func(a, b float64) bool { return a > b }),
 		"min":    extreme(func(a, b float64) bool { return a < b }),
-		"random": mathRandom,
-		"randomseed": func(c Call) int {
-			c.random = random{state: uint64(uint32(c.Int(1)))<<16 | 0x330e, seeded: true}
+		"random": generator.draw,
+		"randomseed": func(c lua.Call) int {
+			*generator = random{state: uint64(uint32(c.Int(1)))<<16 | 0x330e, seeded: true}
 			return 0
 		},
 	}
@@ -41,12 +41,12 @@ func mathLibrary() Library {
 		"deg": func(x float64) float64 { return x / radiansPerDegree },
 		"rad": func(x float64) float64 { return x * radiansPerDegree },
 	} {
-		library[name] = func(c Call) int { return c.Return(lua.LNumber(f(c.Number(1)))) }
+		library[name] = func(c lua.Call) int { return c.Return(lua.Number(f(c.Number(1)))) }
 	}
 	for name, f := range map[string]func(a, b float64) float64{
 		"atan2": math.Atan2, "fmod": math.Mod, "mod": math.Mod, "pow": math.Pow,
 	} {
-		library[name] = func(c Call) int { return c.Return(lua.LNumber(f(c.Number(1), c.Number(2)))) }
+		library[name] = func(c lua.Call) int { return c.Return(lua.Number(f(c.Number(1), c.Number(2)))) }
 	}
 	return library
 }
@@ -60,15 +60,15 @@ func log10(x float64) float64 {
 	return y
 }
 
-func extreme(beats func(a, b float64) bool) Func {
-	return func(c Call) int {
+func extreme(beats func(a, b float64) bool) lua.Func {
+	return func(c lua.Call) int {
 		best := c.Number(1)
 		for n := 2; n <= c.Count(); n++ {
 			if f := c.Number(n); beats(f, best) {
 				best = f
 			}
 		}
-		return c.Return(lua.LNumber(best))
+		return c.Return(lua.Number(best))
 	}
 }
 
@@ -80,7 +80,6 @@ type random struct {
 
 func (r *random) scramble() { *r = random{state: rand.Uint64()} }
 
-// forgetSeed keeps one script from choosing the numbers of the next.
 func (r *random) forgetSeed() {
 	if r.seeded {
 		r.scramble()
@@ -92,12 +91,12 @@ func (r *random) fraction() float64 {
 	return float64(r.state>>17%math.MaxInt32) / math.MaxInt32
 }
 
-func mathRandom(c Call) int {
-	fraction := c.random.fraction()
+func (r *random) draw(c lua.Call) int {
+	fraction := r.fraction()
 	low := 1
 	switch c.Count() {
 	case 0:
-		return c.Return(lua.LNumber(fraction))
+		return c.Return(lua.Number(fraction))
 	case 1:
 	case 2:
 		low = c.Int(1)
@@ -108,5 +107,5 @@ func mathRandom(c Call) int {
 	if low > high {
 		c.BadArg(c.Count(), "interval is empty")
 	}
-	return c.Return(lua.LNumber(math.Floor(fraction*float64(high-low+1)) + float64(low)))
+	return c.Return(lua.Number(math.Floor(fraction*float64(high-low+1)) + float64(low)))
 }

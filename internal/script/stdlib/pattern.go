@@ -1,10 +1,9 @@
-package sandbox
+package stdlib
 
 import (
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
+	"skipq/internal/script/lua"
 	"skipq/internal/script/syntax"
 )
 
@@ -26,7 +25,7 @@ type capture struct{ start, end int }
 // A matcher matches a Lua pattern by backtracking. That can take exponential
 // time, so it takes a step for each item that it tries.
 type matcher struct {
-	call     Call
+	call     lua.Call
 	subject  string
 	pattern  string
 	depth    int
@@ -192,7 +191,7 @@ func (m *matcher) repeatCapture(at, n int) int {
 
 // value returns the i'th capture of a match, counted from zero. A pattern with
 // no captures has the whole match as its first.
-func (m *matcher) value(i int, whole capture) lua.LValue {
+func (m *matcher) value(i int, whole capture) lua.Value {
 	c := whole
 	if i < m.count {
 		c = m.captures[i]
@@ -203,9 +202,9 @@ func (m *matcher) value(i int, whole capture) lua.LValue {
 	case unfinished:
 		m.call.Fail("unfinished capture")
 	case positional:
-		return lua.LNumber(c.start + 1)
+		return lua.Int(c.start + 1)
 	}
-	return lua.LString(m.subject[c.start:c.end])
+	return lua.String(m.subject[c.start:c.end])
 }
 
 // push pushes the first n captures.
