@@ -2,9 +2,11 @@ package observe
 
 import (
 	"encoding/json"
+	"flag"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -142,8 +144,41 @@ func (b *browser) click(selector string) {
 	b.eval("document.querySelector(`" + selector + "`).click()")
 }
 
-// enter replaces what the filter box holds, as by typing.
+// press clicks the visible button with this text, once there is one.
+func (b *browser) press(text string) {
+	b.t.Helper()
+	find := "[...(document.querySelector('dialog[open]') ?? document).querySelectorAll('button')]" +
+		".find(e => e.checkVisibility() && e.textContent === " + strconv.Quote(text) + ")"
+	b.process.Await("the button "+text, func() bool { return b.eval("(e => (e?.click(), !!e))("+find+")") == "true" })
+}
+
+var screenshots = flag.String("screenshots", "", "a directory in which to save pictures of the pages")
+
+// look checks that nothing has to be scrolled sideways, and saves a picture if asked to.
+func (b *browser) look(name string) {
+	b.t.Helper()
+	const wider = "[document.documentElement, ...document.querySelectorAll('.scroll, dialog')].filter(e => e.scrollWidth > e.clientWidth)"
+	if ids := b.eval(wider + ".map(e => e.id || e.tagName)"); ids != "" {
+		b.t.Errorf("%s: %s must be scrolled sideways", name, ids)
+	}
+	if *screenshots != "" {
+		var picture struct{ Data []byte }
+		b.call("Page.captureScreenshot", params{}, &picture)
+		must(b.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture.Data, 0o600))
+	}
+}
+
+// lookAtBothWidths is look on a phone and then on a desk.
+func (b *browser) lookAtBothWidths(name string) {
+	b.t.Helper()
+	b.resize(390, 844)
+	b.look(name + "-narrow")
+	b.resize(1360, 860)
+	b.look(name)
+}
+
+// enter replaces what the visible search box holds, as by typing.
 func (b *browser) enter(text string) {
-	b.eval("(box => (box.focus(), box.select()))(document.getElementById('filter'))")
+	b.eval("(box => (box.focus(), box.select()))([...document.querySelectorAll('input')].find(e => e.checkVisibility()))")
 	b.call("Input.insertText", params{"text": text}, nil)
 }

@@ -20,6 +20,8 @@ func TestDashboard(t *testing.T) {
 	const markup = `<img src=x onerror="alert(1)">&amp; #%`
 	do(t, c, "LPUSH", "celery", task("mail.send", "first", overdue), task(markup, "second", ""), task("mail.send", "third", tomorrow))
 	do(t, c, "ZADD", markup+"\xff\u202e", "-inf", "</code><script>alert(1)</script>\x00", "1.5", strings.Repeat("é", 1000))
+	do(t, c, "QPOLICY", "SET", "<img*")
+	do(t, c, "ZADD", "leaderboard", "900", "ann", "700", "bob")
 	do(t, worker, "AUTH", "secret")
 	do(t, worker, "CLIENT", "SETNAME", "<b>worker</b>")
 	worker.Send("BRPOP", "awaited", "0")
@@ -30,14 +32,27 @@ func TestDashboard(t *testing.T) {
 	b.await("h1", "1 of 3 queues is not keeping up")
 	b.await("#tiles dd", "4|1|0|1|0|")
 	b.await("#depth text", "0|2|4")
+	b.click("#others summary")
+	b.await("#other-rows td", "Other data|leaderboardzset|no total|2")
+	b.lookAtBothWidths("overview")
+
+	// On a phone the first screen has the first queue's numbers.
+	b.resize(390, 844)
+	const onScreen = "[...document.querySelectorAll('#rows tr:first-child td.number')].filter(e => e.checkVisibility())" +
+		".filter(e => (r => r.right <= innerWidth && r.bottom < innerHeight * 0.6)(e.getBoundingClientRect())).map(e => e.dataset.heading)"
+	if got := b.eval(onScreen); got != "Ready,Oldest,Delayed,In flight,Dead" {
+		t.Errorf("a phone's first screen shows %q", got)
+	}
+	b.resize(1360, 860)
 
 	b.click("#rows tr:nth-child(2) a")
 	b.await("h1 .name", shownName)
-	b.await("#jobs td", `1|-Inf|</code><script>alert(1)</script>\x00|33 B|2|1.5|`+strings.Repeat("é", 150)+"…|2.0 KiB")
+	b.await("#jobs td", `</code><script>alert(1)</script>\x00|-Inf|33 B|`+strings.Repeat("é", 150)+"…|1.5|2.0 KiB")
+	b.lookAtBothWidths("hostile")
 	b.click("#back a")
 	b.await("#count", "3, worst first")
 	b.click("#rows a")
-	b.await("#jobs b", "mail.send|"+markup)
+	b.await("#jobs code", "mail.send")
 	if n := b.eval("document.querySelectorAll('main img, main script').length"); n != "0" {
 		t.Errorf("%s elements came of names and payloads", n)
 	}
@@ -49,7 +64,7 @@ func TestDashboard(t *testing.T) {
 	b.click("#rows a")
 	b.await("#consumers td", "|<b>worker</b>||BRPOP|")
 	b.await("#consumers .state", "Waiting")
-	b.await("#jobs", "The queue is empty")
+	b.await("#jobs", "No job is ready")
 
 	b.eval("location.hash = 'name=missing'")
 	b.await("h1", "No such queue now")
@@ -65,6 +80,7 @@ func TestDashboardWithManyKeysAndADeepQueue(t *testing.T) {
 	for from := 0; from < 1_000_000; from += 50_000 {
 		do(t, c, fill("deep", from, from+50_000)...)
 	}
+	do(t, c, "QPOLICY", "SET", "deep")
 	do(t, c, "EVAL", "for i = 1, 10000 do redis.call('RPUSH', 'tenant:' .. i, 'job') end", "0")
 	s.await(metrics{"skipq_queues": 10_001, "skipq_queues_omitted": 9501, `skipq_queue_ready{db="0",queue="deep"}`: 1_000_000})
 

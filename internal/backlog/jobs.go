@@ -40,7 +40,8 @@ func ParseState(name string) (State, bool) {
 type Job struct {
 	// ID need not be unique. Name and Args are those of a task, where they are known.
 	ID, Name, Args string
-	Payload        string
+	// Details is the part of Payload that people can read, if that is not all of it.
+	Payload, Details string
 	// Score is a member's, and Priority a task's, if HasScore and HasPriority say so.
 	Score                 float64
 	Priority              int

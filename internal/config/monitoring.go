@@ -10,6 +10,7 @@ import (
 type HTTP struct {
 	Port         int      // 0: off
 	AllowedHosts []string // names; "*.example.com" is any below that, and "*" any at all
+	Actions      bool
 	Pprof        bool
 	MaxQueues    int
 }
@@ -25,6 +26,11 @@ var monitoringSettings = []*Setting{
 		Summary: "Names by which the HTTP port may be reached, besides IP addresses, `localhost` and the names in `bind`. `*.example.com` is every name below that one, and `*` turns the check off.",
 		value: listOf(bind("name ...", func(s *Settings) *[]string { return &s.HTTP.AllowedHosts },
 			parseHostNames, func(names []string) string { return strings.Join(names, " ") })),
+	},
+	{
+		Name: "http-actions", Default: "no", Mutable: true,
+		Summary: "Let the dashboard requeue and delete jobs, and pause and resume queues. It does so only for a viewer who has given a password.",
+		value:   yesNo(func(s *Settings) *bool { return &s.HTTP.Actions }),
 	},
 	{
 		Name: "http-pprof", Default: "no", Mutable: true,

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"skipq/internal/backlog"
 	"skipq/internal/replica"
 )
 
@@ -23,6 +24,8 @@ func pageHandler() http.Handler {
 const (
 	// mostRows is how many queues the page lists. Its filter finds the others.
 	mostRows = 100
+	// mostOthers is the same for the keys that are not queues.
+	mostOthers = 20
 	// trendPoints is the length of the small plot in each row.
 	trendPoints = 60
 )
@@ -41,6 +44,11 @@ type overview struct {
 	Omitted  int   `json:"omitted"` // from /metrics
 	Worst    *row  `json:"worst"`
 	Rows     []row `json:"rows"`
+	// Others are the keys that pass the filter and are not queues, and OtherKeys counts them.
+	Others    []row `json:"others"`
+	OtherKeys int   `json:"otherKeys"`
+	// NoActions says why the page may only show commands, if so.
+	NoActions string `json:"noActions"`
 }
 
 type serverSummary struct {
@@ -60,13 +68,17 @@ type serverSummary struct {
 
 type row struct {
 	point
-	DB        int     `json:"db"`
-	Name      string  `json:"name"`
-	Type      string  `json:"type"`
-	State     state   `json:"state"`
-	MaxLen    int     `json:"maxLength"`
-	Consumers int     `json:"consumers"`
-	Oldest    float64 `json:"oldest"`
+	DB        int          `json:"db"`
+	Name      string       `json:"name"`
+	Type      string       `json:"type"`
+	State     state        `json:"state"`
+	Role      backlog.Role `json:"role"`
+	PartOf    string       `json:"partOf,omitempty"`
+	ReadOnly  bool         `json:"readOnly,omitempty"`
+	Throttle  string       `json:"throttle,omitempty"`
+	MaxLen    int          `json:"maxLength"`
+	Consumers int          `json:"consumers"`
+	Oldest    float64      `json:"oldest"`
 	// Drain is in seconds, and 0 unless the queue is shrinking.
 	Drain float64 `json:"drain"`
 	Trend []int   `json:"trend"`
@@ -77,6 +89,10 @@ func (v *view) row(q *queue) row {
 	r := row{
 		point: q.point(v.at), DB: q.db, Name: q.label, Type: q.Type, State: q.state,
 		MaxLen: q.MaxLen, Consumers: q.Consumers, Oldest: q.Oldest.Seconds(), Drain: drain.Seconds(),
+		Role: q.Role, ReadOnly: q.ReadOnly, Throttle: q.Throttle.String(),
+	}
+	if q.PartOf != "" {
+		r.PartOf = label(q.PartOf)
 	}
 	past := v.history.queues[q.queueID]
 	for _, p := range past[max(len(past)-trendPoints, 0):] {
@@ -89,19 +105,27 @@ func (m *Monitor) serveOverview(w http.ResponseWriter, r *http.Request) {
 	v, filter := m.surveyor.latest.Load(), strings.ToLower(r.URL.Query().Get("filter"))
 	o := overview{
 		Server: m.summary(), Age: time.Since(v.at).Seconds(), Total: v.total, History: v.history.total,
-		States: make(map[state]int), Queues: len(v.queues), Omitted: max(len(v.queues)-m.opts.Settings.Get().HTTP.MaxQueues, 0),
+		States: make(map[state]int), NoActions: m.whyNoActions(r), Omitted: max(len(v.queues)-m.opts.Settings.Get().HTTP.MaxQueues, 0),
 	}
 	for _, q := range v.queues {
-		o.States[q.state]++
-		if filter != "" && !strings.Contains(strings.ToLower(q.label), filter) {
-			continue
+		isQueue := q.Role == backlog.RoleQueue
+		if isQueue {
+			o.States[q.state]++
+			if o.Queues++; o.Worst == nil {
+				o.Worst = new(v.row(q))
+			}
 		}
-		if o.Matching++; len(o.Rows) < mostRows {
-			o.Rows = append(o.Rows, v.row(q))
+		switch {
+		case filter != "" && !strings.Contains(strings.ToLower(q.label), filter):
+		case isQueue:
+			if o.Matching++; len(o.Rows) < mostRows {
+				o.Rows = append(o.Rows, v.row(q))
+			}
+		default:
+			if o.OtherKeys++; len(o.Others) < mostOthers {
+				o.Others = append(o.Others, v.row(q))
+			}
 		}
-	}
-	if len(v.queues) > 0 {
-		o.Worst = new(v.row(v.queues[0]))
 	}
 	writeJSON(w, o)
 }
@@ -119,20 +143,33 @@ func (m *Monitor) summary() serverSummary {
 	return s
 }
 
-func (m *Monitor) serveQueue(w http.ResponseWriter, r *http.Request) {
+// queueAsked returns the queue that r names in the latest view. If there is none, it answers r.
+func (m *Monitor) queueAsked(w http.ResponseWriter, r *http.Request) (*view, *queue) {
 	db, err := strconv.Atoi(r.URL.Query().Get("db"))
 	if err != nil {
 		http.Error(w, "db must be the number of a database.", http.StatusBadRequest)
-		return
+		return nil, nil
 	}
 	v := m.surveyor.latest.Load()
 	q := v.byID[queueID{db, r.URL.Query().Get("name")}]
 	if q == nil {
 		http.Error(w, "There is no such queue now.", http.StatusNotFound)
+	}
+	return v, q
+}
+
+// serveQueue gives the next ready jobs too, unless it is asked for jobs=no.
+func (m *Monitor) serveQueue(w http.ResponseWriter, r *http.Request) {
+	v, q := m.queueAsked(w, r)
+	if q == nil {
 		return
 	}
 	m.surveyor.watched.add(q.queueID)
 	inside, err := m.inspector.contents(r.Context(), v, q)
+	var next jobPage
+	if err == nil && r.URL.Query().Get("jobs") != "no" {
+		next, err = m.readJobs(r.Context(), q.db, backlog.Query{Queue: q.Name, Count: pageLength})
+	}
 	if err != nil {
 		http.Error(w, "The queue cannot be read now: "+err.Error(), http.StatusServiceUnavailable)
 		return
@@ -140,8 +177,10 @@ func (m *Monitor) serveQueue(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, struct {
 		Queue   row    `json:"queue"`
 		History series `json:"history"`
+		Word    string `json:"word"` // the name, as a shellWord
+		Jobs    []job  `json:"jobs"`
 		*contents
-	}{v.row(q), v.history.queues[q.queueID], inside})
+	}{v.row(q), v.history.queues[q.queueID], shellWord(q.Name), next.Jobs, inside})
 }
 
 func writeJSON(w http.ResponseWriter, answer any) {

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"skipq/internal/backlog"
 )
 
 const (
@@ -26,11 +28,7 @@ type point struct {
 	Out      float32 `json:"out"`
 }
 
-func (p *point) add(q *queue) {
-	if q.state == deadLetters { // which are neither ready nor late
-		p.Dead += q.Ready
-		return
-	}
+func (p *point) add(q backlog.Queue) {
 	p.Ready += q.Ready
 	p.Delayed += q.Delayed
 	p.InFlight += q.InFlight
@@ -42,7 +40,7 @@ func (p *point) add(q *queue) {
 
 func (q *queue) point(at time.Time) point {
 	p := point{At: at.UnixMilli()}
-	p.add(q)
+	p.add(q.Queue)
 	return p
 }
 

@@ -10,8 +10,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"skipq/internal/backlog"
 	"skipq/internal/observe/reading"
 	"skipq/internal/replica"
+	"skipq/internal/store"
 )
 
 func (m *Monitor) metricsHandler() http.Handler {
@@ -93,6 +95,13 @@ var queueMetrics = []struct {
 		}
 		return math.Inf(1)
 	}},
+	{"paused", "Whether the queue is paused.", func(q *queue) float64 { return oneIf(q.Throttle == store.Paused) }},
+	{"throttled", "Whether a policy's RATE or INFLIGHT is reached.", func(q *queue) float64 {
+		return oneIf(q.Throttle == store.AtRate || q.Throttle == store.AtInFlight)
+	}},
+	{"counted", "1 for a queue, and 0 for a key whose jobs another row counts or that holds other data.", func(q *queue) float64 {
+		return oneIf(q.Role == backlog.RoleQueue)
+	}},
 	{"max_length", "The maximum length, where there is one.", func(q *queue) float64 { return q.ifBounded(q.MaxLen) }},
 	{"fullness_ratio", "Ready and delayed jobs as a share of the maximum length, where there is one.", func(q *queue) float64 {
 		return q.ifBounded(q.Ready+q.Delayed) / float64(q.MaxLen)
@@ -116,7 +125,13 @@ func (out scrape) queues(v *view, most int) {
 			}
 		}
 	}
-	out.one(gauge, "skipq_queues", "Queues in all databases.", float64(len(v.queues)))
+	jobs := out.family(gauge, "skipq_jobs", "Jobs in all queues, each counted once.", "state")
+	for state, n := range [...]int{
+		backlog.Ready: v.total.Ready, backlog.Delayed: v.total.Delayed, backlog.InFlight: v.total.InFlight, backlog.Dead: v.total.Dead,
+	} {
+		jobs(float64(n), backlog.State(state).String())
+	}
+	out.one(gauge, "skipq_queues", "Rows of QSTATS in all databases.", float64(len(v.queues)))
 	out.one(gauge, "skipq_queues_omitted", "Queues that metrics-max-queues leaves without series.", float64(len(v.queues)-len(shown)))
 	out.one(gauge, "skipq_survey_age_seconds", "Age of the queues' figures.", time.Since(v.at).Seconds())
 	out.one(gauge, "skipq_survey_duration_seconds", "Time that it took to read them.", v.took.Seconds())

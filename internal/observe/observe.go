@@ -1,5 +1,5 @@
 // Package observe serves the HTTP port: metrics, health checks, profiles and
-// the dashboard. All of it is read-only.
+// the dashboard. Only the dashboard's actions change anything, and they are off by default.
 //
 // One goroutine surveys the queues and publishes each result as an immutable
 // view. Requests read the latest view, so the keyspace is walked equally often
@@ -10,6 +10,7 @@ import (
 	"context"
 	"net/http"
 	"net/http/pprof"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -25,16 +26,20 @@ import (
 
 // Options are the parts that a Monitor watches. No function may wait for keys or I/O.
 type Options struct {
-	Store    *store.Store
-	Settings *config.Live
-	Log      zerolog.Logger
-	Version  string
-	Grouping backlog.Grouping
-	// Task names the task that a list's element is, if it is one.
-	Task      func(element string) (name, id string, ok bool)
-	Counters  func() reading.Counters
-	Consumers func(db int, keys []string) []reading.Consumer
-	Node      func() Node
+	Store      *store.Store
+	Settings   *config.Live
+	Log        zerolog.Logger
+	Version    string
+	Grouping   backlog.Grouping
+	Layouts    []backlog.Layout
+	ClientName func(id int64) string
+	Counters   func() reading.Counters
+	Consumers  func(db int, keys []string) []reading.Consumer
+	Node       func() Node
+}
+
+func (o *Options) survey(tx *store.Tx, db int) backlog.Survey {
+	return backlog.Survey{Store: o.Store, DB: tx.DB(db), Hold: tx.Hold, Grouping: o.Grouping, Layouts: o.Layouts}
 }
 
 // Node is the state of the server as a whole.
@@ -59,6 +64,7 @@ type Monitor struct {
 	started       time.Time
 	surveyor      *surveyor
 	inspector     inspector
+	searching     sync.Mutex
 	writes, syncs prometheus.Histogram
 	routes        *http.ServeMux
 }
@@ -76,6 +82,8 @@ func New(o Options) *Monitor {
 	m.routes.Handle("GET /metrics", m.metricsHandler())
 	m.routes.HandleFunc("GET /api/overview", m.serveOverview)
 	m.routes.HandleFunc("GET /api/queue", m.serveQueue)
+	m.routes.HandleFunc("GET /api/jobs", m.serveJobs)
+	m.routes.HandleFunc("POST /api/action", m.serveAction)
 	// The command line is left out, since it may hold the password.
 	m.routes.Handle("GET /debug/pprof/", m.ifProfiling(pprof.Index))
 	m.routes.Handle("GET /debug/pprof/profile", m.ifProfiling(pprof.Profile))

@@ -25,10 +25,10 @@ import (
 func options(settings *config.Settings, node Node) Options {
 	return Options{
 		Store: store.New(time.Now), Settings: config.NewLive(settings), Log: zerolog.Nop(), Grouping: backlog.Ungrouped{},
-		Task:      func(string) (name, id string, ok bool) { return "", "", false },
-		Counters:  func() reading.Counters { return reading.Counters{} },
-		Consumers: func(int, []string) []reading.Consumer { return nil },
-		Node:      func() Node { return node },
+		ClientName: func(int64) string { return "" },
+		Counters:   func() reading.Counters { return reading.Counters{} },
+		Consumers:  func(int, []string) []reading.Consumer { return nil },
+		Node:       func() Node { return node },
 	}
 }
 
@@ -164,7 +164,7 @@ func TestViewersAddNothingToTheCostOfSurveys(t *testing.T) {
 			viewers.Go(func() {
 				for ; time.Now().Before(end); time.Sleep(50 * time.Millisecond) {
 					m.surveyor.fresh()
-					get(m, local, "localhost", "/api/queue?db=0&name=q")
+					get(m, local, "localhost", "/api/queue?db=0&name=q&jobs=no")
 				}
 			})
 		}
@@ -225,7 +225,11 @@ func TestVerdicts(t *testing.T) {
 		{figures{}, figures{Ready: 5, Oldest: old, InFlight: 2}, standing},
 		{figures{}, figures{Ready: 5, Oldest: old, In: 1, Out: 2}, draining},
 		{figures{}, figures{Delayed: 5, Consumers: 1}, idle},
-		{figures{}, figures{Name: "q:dead", Type: "celery", Ready: 5, Oldest: old}, deadLetters},
+		{figures{}, figures{Role: backlog.RoleDead, Type: "celery", Ready: 5, Oldest: old}, deadLetters},
+		{figures{}, figures{Role: backlog.RoleOther, Ready: 5, Oldest: old, In: 1}, other},
+		{figures{}, figures{Type: "celery", Ready: 5, Oldest: old, Throttle: store.Paused}, paused},
+		{figures{}, figures{Ready: 5, Oldest: old, In: 9, Out: 1, Throttle: store.AtRate}, throttled},
+		{figures{}, figures{Dead: 1}, failed},
 	} {
 		first, second := &view{byID: map[queueID]*queue{}}, &view{byID: map[queueID]*queue{}}
 		first.add(0, test.before, new(view))
@@ -238,7 +242,11 @@ func TestVerdicts(t *testing.T) {
 
 func TestDeadLettersCountOnce(t *testing.T) {
 	v := &view{at: time.UnixMilli(0), byID: map[queueID]*queue{}}
-	for _, q := range []backlog.Queue{{Name: "a", Ready: 1, Dead: 10}, {Name: "a:dead", Ready: 10, Late: 10}, {Name: "gone:dead", Ready: 100}} {
+	for _, q := range []backlog.Queue{
+		{Name: "a", Role: backlog.RoleQueue, Ready: 1, Dead: 10}, {Name: "b", Role: backlog.RoleQueue, Dead: 10},
+		{Name: "morgue", Role: backlog.RoleDead, Ready: 10, Late: 10}, {Name: "scores", Role: backlog.RoleOther, Ready: 7},
+		{Name: "bull:q", Role: backlog.RoleQueue, ReadOnly: true, Dead: 100}, {Name: "bull:q:failed", Role: backlog.RolePart, Ready: 100},
+	} {
 		v.add(0, q, v)
 	}
 	if got := v.sum(); got != (point{Ready: 1, Dead: 110}) {

@@ -16,17 +16,24 @@ const (
 	stalled     state = iota // jobs are waiting, and nobody takes them
 	full                     // producers are refused
 	late                     // jobs are past their time
+	paused                   // an operator has stopped its consumers
+	throttled                // a policy holds jobs back
 	growing                  // jobs come faster than they go
 	standing                 // there is a backlog, which keeps its size
 	draining                 // there is a backlog, which is shrinking
 	flowing                  // jobs are taken about as fast as they come
-	deadLetters              // the key holds another queue's dead letters
+	failed                   // nothing moves, and dead letters wait
 	unread                   // never seen to be consumed, so perhaps no queue at all
 	idle                     // nothing is ready, and nothing moves
+	deadLetters              // the key holds another queue's dead letters
+	part                     // the key is one of a job library's queue
+	other                    // the key is not known as a queue
 )
 
 func (s state) MarshalText() ([]byte, error) {
-	names := [...]string{"stalled", "full", "late", "growing", "standing", "draining", "flowing", "dead", "unread", "idle"}
+	names := [...]string{
+		"stalled", "full", "late", "paused", "throttled", "growing", "standing", "draining", "flowing", "failed", "unread", "idle", "dead", "part", "other",
+	}
 	return []byte(names[s]), nil
 }
 
@@ -54,24 +61,34 @@ func (q *queue) judge() state {
 	const margin = 1.05 // rates closer than this are noise
 	backedUp := q.Ready > 0 && q.Oldest >= patience
 	switch {
-	case strings.HasSuffix(q.Name, store.DeadSuffix):
+	case q.Role == backlog.RoleDead:
 		return deadLetters
+	case q.Role == backlog.RolePart:
+		return part
+	case q.Role == backlog.RoleOther:
+		return other
+	case q.Throttle == store.Paused:
+		return paused
 	case backedUp && q.consumed && !q.hasConsumer():
 		return stalled
 	case q.MaxLen > 0 && q.Ready+q.Delayed >= q.MaxLen:
 		return full
 	case q.Late > 0:
 		return late
+	case q.Ready > 0 && q.Throttle != store.Unthrottled:
+		return throttled
 	case backedUp && q.In > q.Out*margin:
 		return growing
 	case backedUp && q.Out > q.In*margin:
 		return draining
-	case q.Ready > 0 && !q.consumed:
+	case q.Ready > 0 && !q.consumed && q.Dead == 0:
 		return unread
 	case backedUp:
 		return standing
 	case q.Ready > 0 || q.InFlight > 0 || q.In > 0 || q.Out > 0:
 		return flowing
+	case q.Dead > 0:
+		return failed
 	}
 	return idle
 }

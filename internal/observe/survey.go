@@ -3,7 +3,6 @@ package observe
 import (
 	"context"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -109,7 +108,9 @@ func (s *surveyor) survey(ctx context.Context, last *view) (*view, error) {
 	}
 	next.byID = make(map[queueID]*queue, len(last.byID))
 	for db := range store.Databases {
-		found, err := backlog.Survey{Store: s.opts.Store, DB: tx.DB(db), Hold: hold, Grouping: s.opts.Grouping}.All()
+		survey := s.opts.survey(tx, db)
+		survey.Hold = hold
+		found, err := survey.All()
 		if err != nil {
 			return nil, err
 		}
@@ -128,22 +129,16 @@ func (s *surveyor) survey(ctx context.Context, last *view) (*view, error) {
 func (v *view) add(db int, figures backlog.Queue, last *view) {
 	q := &queue{Queue: figures, queueID: queueID{db, label(figures.Name)}}
 	before := last.byID[q.queueID]
-	q.consumed = q.Type == "celery" || q.hasConsumer() || before != nil && before.consumed
+	q.consumed = q.Type == "celery" || q.ReadOnly || q.hasConsumer() || before != nil && before.consumed
 	q.state = q.judge()
 	v.queues, v.byID[q.queueID] = append(v.queues, q), q
 }
 
-// sum adds up the queues. Dead letters count once: with their queue, if it counts them.
+// sum adds up the queues, and counts each job once.
 func (v *view) sum() point {
 	total := point{At: v.at.UnixMilli()}
 	for _, q := range v.queues {
-		if q.state == deadLetters {
-			origin := v.byID[queueID{q.db, label(strings.TrimSuffix(q.Name, store.DeadSuffix))}]
-			if origin != nil && origin.Dead > 0 {
-				continue
-			}
-		}
-		total.add(q)
+		total.add(q.Share())
 	}
 	return total
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/net/netutil"
 
-	"skipq/compat/celery"
+	"skipq/compat/joblib"
 	"skipq/internal/observe"
 )
 
@@ -42,7 +42,7 @@ func (s *server) listenHTTP(running context.Context) (*httpPort, error) {
 	p := &httpPort{server: s}
 	p.monitor = observe.New(observe.Options{
 		Store: s.store, Settings: s.settings, Log: s.log, Version: Version,
-		Grouping: s.celery.Grouping, Task: celery.Task,
+		Grouping: s.celery.Grouping, Layouts: joblib.Layouts(), ClientName: s.engine.ClientName,
 		Counters: s.engine.Counters, Consumers: s.engine.Consumers,
 		Node: func() observe.Node { return s.describe(running) },
 	})
@@ -81,7 +81,7 @@ func (p *httpPort) start(running context.Context, tasks *sync.WaitGroup) {
 	}
 }
 
-// close does not wait for requests, none of which changes anything.
+// close does not wait for requests. An action that it cuts short is like a command with no reply.
 func (p *httpPort) close() {
 	if p == nil {
 		return

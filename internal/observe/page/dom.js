@@ -37,9 +37,11 @@ export function update(parent, ...children) {
   while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
 }
 
-// Each column is [heading, class, a function from a row to the cell's content].
+// Each column is [heading, class, a function from a row to the cell's content]. On a
+// narrow screen a row is a card, whose cells show their own headings.
 export function table(columns, rows) {
   return html("table", {},
     html("thead", {}, html("tr", {}, columns.map(([heading, kind]) => html("th", { class: kind, scope: "col" }, heading)))),
-    html("tbody", {}, rows.map((row, i) => html("tr", {}, columns.map(([, kind, cell]) => html("td", { class: kind }, cell(row, i)))))));
+    html("tbody", {}, rows.map((row, i) => html("tr", {}, columns.map(([heading, kind, cell]) =>
+      html("td", { class: kind, "data-heading": heading }, cell(row, i)))))));
 }

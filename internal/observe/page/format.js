@@ -22,3 +22,5 @@ export function bytes(n) {
   const power = Math.min(Math.floor(Math.log2(Math.max(n, 1)) / 10), 4);
   return power === 0 ? `${n} B` : `${(n / 1024 ** power).toFixed(1)} ${"KMGT"[power - 1]}iB`;
 }
+
+export const fromNow = (seconds) => (seconds < 0 ? `${duration(-seconds)} ago` : `in ${duration(seconds)}`);

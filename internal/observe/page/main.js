@@ -1,29 +1,19 @@
 // Asks the server for its latest survey, and shows it. The address after # names
 // the open queue or holds the filter, so that either can be sent as a link.
 
+import { ask, route } from "./api.js";
 import { byId, html, update } from "./dom.js";
 import { clock, count, rate } from "./format.js";
+import { refreshJobs, showJobs } from "./jobs.js";
 import * as panels from "./panels.js";
 import { plot } from "./plot.js";
 import { judgeAll, judgeOne } from "./verdict.js";
 
 const refreshInterval = 2000;
-const requestTimeout = 10_000;
 
 const drawDepth = plot(byId("depth"), [["ready", "Ready"], ["delayed", "Delayed"], ["inflight", "In flight"], ["late", "Late"], ["dead", "Dead"]], count);
 const drawRates = plot(byId("rates"), [["in", "In"], ["out", "Out"]], rate);
 const filter = byId("filter");
-const route = () => new URLSearchParams(location.hash.slice(1));
-
-// Returns null for what does not exist.
-async function ask(path, query) {
-  // fetch refuses an address with a password in it, which the page's own may have.
-  const url = new URL(`${path}?${new URLSearchParams(query)}`, location.origin + location.pathname);
-  const response = await fetch(url, { signal: AbortSignal.timeout(requestTimeout) });
-  if (response.status === 404) return null;
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
-}
 
 function panel(id, content) {
   byId(id).hidden = !content;
@@ -45,6 +35,7 @@ function show(overview, opened) {
   update(byId("notices"), panels.notices(overview));
   update(byId("verdict"), html("div", { class: tone }, html("h1", {}, headline), html("p", {}, detail)));
   byId("back").hidden = listing;
+  document.body.classList.toggle("opened", !listing);
 
   const latest = listing ? overview.queues > 0 && overview.total : opened?.queue;
   byId("figures").hidden = byId("ranges").hidden = !latest;
@@ -55,11 +46,15 @@ function show(overview, opened) {
     drawDepth(points);
     drawRates(points);
   }
-  byId("queues").hidden = !listing || overview.queues === 0;
+  byId("queues").hidden = !listing || (overview.queues === 0 && !filter.value);
   byId("count").textContent = panels.queueCount(overview);
   update(byId("rows"), listing && panels.queueTable(overview));
   panel("empty", listing && overview.queues === 0 && server.leads && !server.unready && panels.firstSteps(server));
-  panel("jobs", opened && panels.nextJobs(opened));
+  byId("others").hidden = !listing || overview.otherKeys === 0;
+  byId("others").open ||= filter.value !== "";
+  byId("other-count").textContent = panels.otherCount(overview);
+  update(byId("other-rows"), listing && panels.otherTable(overview));
+  showJobs(overview, opened);
   panel("consumers", opened && panels.consumerList(opened));
   panel("group", listing && server.group && panels.groupMembers(server.group));
 }
@@ -80,7 +75,8 @@ async function refresh() {
   const [mine, at] = [++round, route()];
   const answers = await Promise.all([
     ask("api/overview", { filter: filter.value }),
-    at.has("name") ? ask("api/queue", { db: at.get("db") ?? 0, name: at.get("name") }) : undefined,
+    at.has("name") ? ask("api/queue", { db: at.get("db") ?? 0, name: at.get("name"), jobs: "no" }) : undefined,
+    refreshJobs(),
   ]).catch((error) => error);
   if (mine !== round) return;
   if (!document.hidden) timer = setTimeout(refresh, refreshInterval);
@@ -105,11 +101,15 @@ for (const button of byId("ranges").children) {
   });
 }
 document.addEventListener("keydown", (event) => {
-  if (event.key === "/" && event.target !== filter) {
+  if (event.key === "/" && !event.target.matches("input")) {
     event.preventDefault();
-    filter.focus();
+    byId(route().has("name") ? "search" : "filter").focus();
   }
 });
 document.addEventListener("visibilitychange", refresh);
-window.addEventListener("hashchange", () => { scrollTo(0, 0); navigate(); });
+document.addEventListener("acted", refresh);
+window.addEventListener("hashchange", ({ oldURL }) => {
+  if (new URLSearchParams(new URL(oldURL).hash.slice(1)).get("name") !== route().get("name")) scrollTo(0, 0);
+  navigate();
+});
 navigate();

@@ -5,14 +5,14 @@ import { bytes, count, duration, plural, rate } from "./format.js";
 import { trend } from "./plot.js";
 import { badge, linkTo, toneOf } from "./verdict.js";
 
-const term = (name, value) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
+export const term = (name, value) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
 const heading = (title, note) => html("div", { class: "heading" }, html("h2", {}, title), html("span", {}, note));
-const none = (text) => html("p", { class: "none" }, text);
+export const none = (text) => html("p", { class: "none" }, text);
 const scrolling = (node) => html("div", { class: "scroll" }, node);
-const soft = (text) => html("span", { class: "soft" }, text);
+export const soft = (text) => html("span", { class: "soft" }, text);
 
 // Zeros fade, so that what is left stands out. A tone marks any other value as bad news.
-const figure = (n, format = count, tone) => html("span", { class: n === 0 ? "zero" : tone && `toned ${tone}` }, format(n));
+export const figure = (n, format = count, tone) => html("span", { class: n === 0 ? "zero" : tone && `toned ${tone}` }, format(n));
 const wait = (seconds) => figure(seconds, (s) => (s === 0 ? "–" : duration(s)));
 
 export function serverFacts({ group, clients, memory, maxMemory, uptime, version }) {
@@ -56,55 +56,46 @@ export function queueTable({ rows }) {
   if (!rows) return none("No queue's name contains that.");
   const kind = (q) => [q.type, q.db > 0 && `db ${q.db}`, q.maxLength > 0 && `${fullness(q)} full`].filter(Boolean).join(" · ");
   return table([
-    ["State", "", badge],
+    ["State", "badge", badge],
     ["Queue", "wide", (q) => [linkTo(q), html("span", { class: "kind" }, kind(q))]],
-    ["Trend", "", (q) => trend(q.trend, toneOf(q))],
+    ["Trend", "extra", (q) => trend(q.trend, toneOf(q))],
     ["Ready", "number", (q) => figure(q.ready)],
     ["Oldest", "number", (q) => wait(q.oldest)],
-    ["Late", "number", (q) => figure(q.late, count, "warn")],
+    ["Late", "number extra", (q) => figure(q.late, count, "warn")],
     ["Delayed", "number", (q) => figure(q.delayed)],
     ["In flight", "number", (q) => figure(q.inflight)],
     ["Dead", "number", (q) => figure(q.dead, count, "bad")],
-    ["In / s", "number", (q) => figure(q.in, rate)],
-    ["Out / s", "number", (q) => figure(q.out, rate)],
-    ["Clears in", "number", (q) => wait(q.state === "flowing" ? 0 : q.drain)],
-    ["Idle consumers", "number", (q) => figure(q.consumers)],
+    ["In / s", "number extra", (q) => figure(q.in, rate)],
+    ["Out / s", "number extra", (q) => figure(q.out, rate)],
+    ["Clears in", "number extra", (q) => wait(q.state === "flowing" ? 0 : q.drain)],
+    ["Idle consumers", "number extra", (q) => figure(q.consumers)],
   ], rows);
 }
 
+export function otherTable({ others }) {
+  return table([
+    ["Kind", "badge", badge],
+    ["Key", "wide", (q) => [linkTo(q), html("span", { class: "kind" }, [q.type, q.db > 0 && `db ${q.db}`].filter(Boolean).join(" · "))]],
+    ["Counted in", "half", (q) => (q.partOf ? linkTo({ db: q.db, name: q.partOf }) : soft("no total"))],
+    ["Size", "number", (q) => figure(q.ready + q.delayed)],
+  ], others ?? []);
+}
+
+export function otherCount({ others, otherKeys }) {
+  const shown = otherKeys > (others?.length ?? 0) ? `; these are the first ${others.length}` : "";
+  return `${count(otherKeys)} that ${otherKeys === 1 ? "is" : "are"} part of a queue, or not known as one${shown}`;
+}
+
+export const redisCLI = (port) => `redis-cli -h ${location.hostname.replace(/[[\]]/g, "")} -p ${port || "PORT"}`;
+
 export function firstSteps({ port, celery }) {
-  const host = location.hostname;
-  const cli = `redis-cli -h ${host.replace(/[[\]]/g, "")} -p ${port || "PORT"}`;
+  const [host, cli] = [location.hostname, redisCLI(port)];
   return [
     html("h2", {}, "Add a job, then take it"),
-    html("pre", {}, `${cli} ZADD jobs 1 hello\n${cli} BZPOPMIN jobs 0`),
+    html("pre", {}, `${cli} ZADD jobs 1 hello 2 world\n${cli} BZPOPMIN jobs 0`),
     html("h2", {}, "Or point Celery here"),
     html("pre", {}, `app = Celery(broker="redis://${host}:${port || "PORT"}/0")`),
     !celery && html("p", { class: "soft" }, "Start skipq with --celery yes to see Celery's delayed, in-flight, late and dead tasks as well."),
-  ];
-}
-
-const ends = {
-  left: "from the left, where its consumers take",
-  right: "from the right, where its consumers take",
-  unknown: "from the left; no consumer has shown which end it takes from",
-};
-
-export function nextJobs({ jobs, from, queue }) {
-  if (!jobs) return [heading("Next jobs", ""), none(queue.delayed ? `None is ready. ${plural(queue.delayed, "job")} will be when due.` : "The queue is empty.")];
-  const any = (field) => jobs.some((job) => job[field]);
-  return [
-    heading("Next jobs", `The first ${jobs.length}, ${ends[from] ?? "by score"}`),
-    scrolling(table([
-      ["#", "number", (_, i) => soft(String(i + 1))],
-      any("task") && ["Task", "", (job) => html("b", { class: "name" }, job.task)],
-      any("task") && ["Id", "", (job) => html("code", {}, job.taskId)],
-      any("score") && ["Score", "number", (job) => job.score],
-      any("dueIn") && ["Due in", "number", (job) => wait(job.dueIn ?? 0)],
-      any("deliveries") && ["Deliveries", "number", (job) => figure(job.deliveries ?? 0)],
-      ["Payload", "wide", (job) => html("code", { class: job.task && "soft", title: job.payload }, job.payload)],
-      ["Size", "number", (job) => soft(bytes(job.size))],
-    ].filter(Boolean), jobs)),
   ];
 }
 
@@ -116,13 +107,13 @@ export function consumerList({ consumers, allConsumers }) {
   return [
     heading("Consumers", `${shown}${plural(allConsumers, "client")} whose latest wait was on this queue`),
     scrolling(table([
-      ["State", "", (c) => html("span", { class: `state ${c.waiting ? "good" : "info"}` }, c.waiting ? "Waiting" : "Busy")],
+      ["State", "badge", (c) => html("span", { class: `state ${c.waiting ? "good" : "info"}` }, c.waiting ? "Waiting" : "Busy")],
       ["Client", "number", (c) => String(c.id)],
-      ["Address", "", (c) => c.address],
+      ["Address", "half", (c) => c.address],
       ["Name", "wide", (c) => html("span", { class: "name" }, c.name)],
-      ["Library", "", (c) => c.library],
-      ["Waits with", "", (c) => html("code", {}, c.command)],
-      ["Last command", "number", (c) => `${duration(c.idle)} ago`],
+      ["Library", "half", (c) => c.library],
+      ["Waits with", "extra", (c) => html("code", {}, c.command)],
+      ["Last command", "number half", (c) => `${duration(c.idle)} ago`],
     ], consumers)),
   ];
 }
@@ -134,7 +125,7 @@ export function groupMembers(group) {
       ["State", "", (m) => html("span", { class: `state ${m.Up ? "good" : "bad"}` }, m.Up ? "Up" : "Down")],
       ["Node", "", (m) => [String(m.ID), m.ID === group.ID && html("span", { class: "kind" }, "this one")]],
       ["Role", "", (m) => m.Role],
-      ["Clients' address", "", (m) => m.ClientAddress],
+      ["Clients' address", "half", (m) => m.ClientAddress],
       ["Peers' address", "", (m) => m.Address],
       ["Lag, in entries", "number", (m) => figure(m.Lag)],
     ], group.Members ?? [])),

@@ -8,13 +8,18 @@ const states = {
   stalled: ["Stalled", "bad", (q) => `${plural(q.ready, "job")} ready, the oldest for ${duration(q.oldest)}, and nobody is taking any.`],
   full: ["Full", "bad", (q) => `At its maximum length of ${count(q.maxLength)}, so new jobs are refused or dropped.`],
   late: ["Late", "warn", (q) => `${plural(q.late, "job")} overdue. The oldest has waited ${duration(q.oldest)}.`],
+  paused: ["Paused", "warn", (q) => `${plural(q.ready, "job")} ready, and consumers get none until the queue is resumed.`],
+  throttled: ["Throttled", "info", (q) => `${plural(q.ready, "job")} ready, held back by the policy's ${q.throttle.toUpperCase()}.`],
   growing: ["Growing", "warn", (q) => `${rate(q.in)} jobs a second come in and ${rate(q.out)} go out. The oldest has waited ${duration(q.oldest)}.`],
   standing: ["Backlog", "warn", (q) => `${plural(q.ready, "job")} ready, and not getting fewer. The oldest has waited ${duration(q.oldest)}.`],
   draining: ["Catching up", "info", (q) => `${plural(q.ready, "job")} ready, and ${duration(q.drain)} to clear them at this rate.`],
   flowing: ["Keeping up", "good", () => "Jobs are taken soon after they are ready."],
-  dead: ["Dead letters", "quiet", () => "These jobs were delivered too often, and wait for someone to look at them."],
-  unread: ["No consumer", "quiet", () => "No client has been seen to take from this key. It may not be a queue."],
+  failed: ["Dead letters", "quiet", (q) => `Nothing is ready, and ${plural(q.dead, "dead job")} ${q.dead === 1 ? "waits" : "wait"} for someone to look.`],
+  unread: ["No consumer", "quiet", () => "No client has been seen to take from this key."],
   idle: ["Idle", "quiet", () => "Nothing is ready."],
+  dead: ["Dead letters", "quiet", () => "These jobs were delivered too often, and count as their queue's dead."],
+  part: ["Part of a queue", "quiet", () => "A job library keeps this key, and its queue counts the jobs."],
+  other: ["Other data", "quiet", () => "Nobody has been seen to pop from this key and no policy names it, so no total counts it."],
 };
 
 export const toneOf = (q) => states[q.state][1];
@@ -32,11 +37,12 @@ export function judgeAll({ server, states: counts, queues, worst }) {
     const leader = server.group.Members.find((m) => m.ID === server.group.Leader);
     return ["info", `This node is a ${server.group.Role}`, `The queues are on the dashboard of the leader, node ${leader.ID}, which serves clients at ${leader.ClientAddress}.`];
   }
-  if (queues === 0) return ["quiet", "No queues yet", "The server is ready. A list or a sorted set shows here as soon as it has a job or a waiting consumer."];
+  if (queues === 0) return ["quiet", "No queues yet", "The server is ready. A list shows here as soon as it has a job, and a sorted set once it has a consumer."];
 
   const behind = Object.keys(counts).filter((state) => ["bad", "warn"].includes(states[state][1])).reduce((sum, state) => sum + counts[state], 0);
   const detail = [linkTo(worst), ": ", states[worst.state][2](worst)];
   if (behind > 0) return [toneOf(worst), `${count(behind)} of ${plural(queues, "queue")} ${behind === 1 ? "is" : "are"} not keeping up`, detail];
+  if (counts.throttled) return ["info", "Throttled", detail];
   if (counts.draining) return ["info", "Catching up", detail];
   const unread = counts.unread ? ` No consumer has been seen for ${plural(counts.unread, "key")}.` : "";
   if (!counts.flowing && counts.unread) return ["quiet", "Nothing is being consumed", unread];
@@ -45,7 +51,11 @@ export function judgeAll({ server, states: counts, queues, worst }) {
 
 export function judgeOne(q) {
   const title = [html("span", { class: "name" }, q.name), " ", badge(q)];
-  return [toneOf(q), title, `${states[q.state][2](q)} A ${kinds[q.type]} in database ${q.db}.`];
+  const whole = q.partOf ? [", counted in ", linkTo({ db: q.db, name: q.partOf })] : [];
+  return [toneOf(q), title, [`${states[q.state][2](q)} ${kinds[q.type]} in database ${q.db}`, ...whole, "."]];
 }
 
-const kinds = { celery: "Celery queue", zset: "sorted set", list: "list" };
+const kinds = {
+  celery: "A Celery queue", zset: "A sorted set", list: "A list", none: "An empty queue",
+  bullmq: "A BullMQ queue", sidekiq: "A Sidekiq queue", rq: "An RQ queue", asynq: "An asynq queue",
+};

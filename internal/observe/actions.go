@@ -1,0 +1,125 @@
+package observe
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"math"
+	"net/http"
+	"time"
+
+	"skipq/internal/backlog"
+	"skipq/internal/store"
+)
+
+// action is a change that the page asks for, to the queue that the address names.
+type action struct {
+	// Command is QREQUEUE, QREQUEUEALL, QDELETE, QPAUSE or QRESUME.
+	Command string `json:"command"`
+	State   string `json:"state"`
+	jobRef
+}
+
+// whyNoActions says why the request may change nothing, or returns "".
+func (m *Monitor) whyNoActions(r *http.Request) string {
+	switch settings := m.opts.Settings.Get(); {
+	case !settings.HTTP.Actions:
+		return "Actions are off. With a password and http-actions yes, this page can run the command."
+	case settings.RequirePass == "":
+		return "Actions need a password, and this server has none. Set requirepass."
+	}
+	return ""
+}
+
+func (m *Monitor) serveAction(w http.ResponseWriter, r *http.Request) {
+	if why := m.whyNoActions(r); why != "" {
+		http.Error(w, why, http.StatusForbidden)
+		return
+	}
+	// A browser adds the password to a request from any site. But it says where the request
+	// is from, and sends JSON to another site only with a consent that is never given here.
+	if new(http.CrossOriginProtection).Check(r) != nil || r.Header.Get("Content-Type") != "application/json" {
+		http.Error(w, "Actions are taken only as JSON, and not from other sites.", http.StatusForbidden)
+		return
+	}
+	var a action
+	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, 8*longestWord)).Decode(&a); err != nil {
+		http.Error(w, "The action cannot be read: "+err.Error(), http.StatusBadRequest)
+		return
+	}
+	if node := m.opts.Node(); node.unready() != "" || !node.leads() {
+		http.Error(w, "This node is not serving clients now.", http.StatusServiceUnavailable)
+		return
+	}
+	_, q := m.queueAsked(w, r)
+	if q == nil {
+		return
+	}
+	n, err := m.perform(r.Context(), q, &a)
+	if durable := m.opts.Store.Commit(); err == nil {
+		err = durable
+	}
+	m.opts.Log.Info().Err(err).Str("command", excerpt(a.Command, longestLabel)).Int("db", q.db).Str("queue", q.label).
+		Str("state", excerpt(a.State, longestLabel)).Str("id", excerpt(a.Word, longestLabel)).Int("count", n).Str("from", r.RemoteAddr).
+		Msg("an action was taken on the dashboard")
+	switch {
+	case errors.Is(err, errBadAction), errors.Is(err, backlog.ErrAlreadyReady):
+		http.Error(w, err.Error(), http.StatusBadRequest)
+	case errors.Is(err, store.ErrWrongType):
+		http.Error(w, "The queue's key holds another kind of value.", http.StatusConflict)
+	case err != nil:
+		http.Error(w, escape(err.Error()), http.StatusConflict)
+	default:
+		m.surveyor.fresh()
+		writeJSON(w, map[string]int{"count": n})
+	}
+}
+
+var errBadAction = errors.New("an action needs a known command and, for jobs, a state and an id")
+
+// perform returns how many jobs, or pauses, it has changed.
+func (m *Monitor) perform(ctx context.Context, q *queue, a *action) (int, error) {
+	survey := m.opts.survey(m.opts.Store.NewTx(), q.db)
+	state, hasState := backlog.ParseState(a.State)
+	switch {
+	case a.Command == "QPAUSE", a.Command == "QRESUME":
+		changed, err := survey.SetPaused(q.Name, a.Command == "QPAUSE")
+		return int(oneIf(changed)), err
+	case a.Command == "QREQUEUEALL" && hasState:
+		return survey.RequeueAll(q.Name, state)
+	case a.Command != "QREQUEUE" && a.Command != "QDELETE" || !hasState:
+		return 0, errBadAction
+	}
+	ids, err := m.resolve(ctx, q, state, a.jobRef)
+	switch {
+	case err != nil:
+		return 0, err
+	case a.Command == "QDELETE":
+		return survey.Delete(q.Name, state, ids)
+	}
+	return survey.Requeue(q.Name, state, ids)
+}
+
+// resolve returns the id that ref stands for, or none if its job has gone.
+func (m *Monitor) resolve(ctx context.Context, q *queue, state backlog.State, ref jobRef) (ids []string, err error) {
+	const patience = 20 * time.Second
+	id, ok := parseShellWord(ref.Word)
+	switch {
+	case !ok:
+		return nil, errBadAction
+	case ref.Digest == "":
+		return []string{id}, nil
+	}
+	ctx, stop := context.WithTimeout(ctx, patience)
+	defer stop()
+	_, err = m.search(ctx, q.db, backlog.Query{Queue: q.Name, State: state, Match: id, Count: math.MaxInt}, func(j *backlog.Job) bool {
+		if refTo(j.ID) == ref {
+			ids = []string{j.ID}
+		}
+		return ids == nil
+	})
+	if err == nil && ids == nil {
+		err = ctx.Err()
+	}
+	return ids, err
+}
