@@ -10,19 +10,16 @@ package redisconf
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"skipq/internal/config"
+	"skipq/internal/textfile"
 )
 
-const (
-	maxFileSize = 16 << 20
-	maxFiles    = 1000
-)
+const maxFiles = 1000
 
 // A Reader applies directives, in order, from one file and its includes or from
 // one command line. After an error the settings are only partly changed.
@@ -81,17 +78,14 @@ func (r *Reader) File(path string) error {
 	if r.files++; r.files > maxFiles {
 		return fmt.Errorf("more than %d files are included", maxFiles)
 	}
-	content, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+	content, err := textfile.Read(file)
 	if err != nil {
 		return err
-	}
-	if len(content) > maxFileSize {
-		return fmt.Errorf("%s is over %d MiB, too large for a configuration file", path, maxFileSize>>20)
 	}
 
 	r.open = append(r.open, info)
 	defer func() { r.open = r.open[:len(r.open)-1] }()
-	return parse(path, content, func(words []string) error {
+	return parse(path, content, func(_ string, words []string) error {
 		if strings.EqualFold(words[0], "include") && len(words) == 2 {
 			words[1] = locate(words[1], filepath.Dir(path))
 		}

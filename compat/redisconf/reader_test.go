@@ -189,7 +189,7 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte("client-output-buffer-limit pubsub 1mb 1k 3"))
 	f.Fuzz(func(t *testing.T, content []byte) {
 		reader := NewReader(config.Default())
-		_ = parse("fuzz.conf", content, func(words []string) error {
+		_ = parse("fuzz.conf", content, func(_ string, words []string) error {
 			var line strings.Builder
 			for _, word := range words {
 				line.WriteByte('"')
