@@ -46,24 +46,24 @@ func (b *bound) reserve() bool {
 
 func (b *bound) len() int { return int(b.held.Load()) }
 
-func (q *Queue[P, V]) addBounded(k *Key[P], value V) (*Entry[P, V], error) {
+func (q *Queue[P, V]) addBounded(at *Place[P, V], k *Key[P], value V) (*Entry[P, V], error) {
 	b := q.bound
 	b.mu.RLock()
 	if b.reserve() {
 		defer b.mu.RUnlock()
-		return nil, q.addReserved(k, value)
+		return nil, q.addReserved(at, k, value)
 	}
 	b.mu.RUnlock()
 
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.reserve() {
-		return nil, q.addReserved(k, value)
+		return nil, q.addReserved(at, k, value)
 	}
 	if b.overflow == Refuse {
 		return nil, ErrFull
 	}
-	if err := q.add(k, value); err != nil {
+	if err := q.add(at, k, value); err != nil {
 		return nil, err
 	}
 	evicted, _ := q.list.takeEnd(b.overflow == EvictMax)
@@ -71,8 +71,8 @@ func (q *Queue[P, V]) addBounded(k *Key[P], value V) (*Entry[P, V], error) {
 	return &evicted, nil
 }
 
-func (q *Queue[P, V]) addReserved(k *Key[P], value V) error {
-	err := q.add(k, value)
+func (q *Queue[P, V]) addReserved(at *Place[P, V], k *Key[P], value V) error {
+	err := q.add(at, k, value)
 	if err != nil {
 		q.bound.free(1)
 	}

@@ -168,7 +168,7 @@ func TestExactModeIsLinearizable(t *testing.T) {
 
 func checkLinearizable(t *testing.T, rng *rand.Rand, o Options[int, byte], ops []string, size int) {
 	t.Helper()
-	const workers, calls, priorities, values = 3, 30, 20, 4
+	const workers, calls, priorities, values = 3, 30, runCap/4 + 4, 4
 	q := mustNew(t, o)
 	var initial []item
 	for i := range size {

@@ -23,6 +23,14 @@ type Key[P cmp.Ordered] struct {
 	Tie []byte
 }
 
+func keyOf[P cmp.Ordered, V any](e Entry[P, V], tie tieFunc[V]) Key[P] {
+	k := Key[P]{Priority: e.Priority, Seq: e.Seq}
+	if tie != nil {
+		k.Tie = tie(e.Value)
+	}
+	return k
+}
+
 func (k *Key[P]) compare(other *Key[P]) int {
 	switch {
 	case k.Priority < other.Priority:

@@ -50,12 +50,8 @@ func checkNode[P cmp.Ordered, V any](t *testing.T, l *list[P, V], n *node[P, V])
 	if n.dead || n.count().entries != n.len() || n != l.head && (n.len() == 0 || int32(n.height) > l.height.Load()) {
 		t.Fatalf("linked node: dead %v, height %d, %d entries, tally %d", n.dead, n.height, n.len(), n.count().entries)
 	}
-	var slots uint64
-	for _, slot := range n.slots {
-		slots |= 1 << slot
-	}
-	if ^slots != 0 {
-		t.Fatalf("slots are no permutation: %v", n.slots)
+	if n.lo > n.sorted || n.sorted > n.hi {
+		t.Fatalf("a run at [%d, %d) is sorted up to %d", n.lo, n.hi, n.sorted)
 	}
 	var previous Key[P]
 	for pos := int(n.lo); pos < int(n.hi); pos++ {
@@ -63,7 +59,7 @@ func checkNode[P cmp.Ordered, V any](t *testing.T, l *list[P, V], n *node[P, V])
 		if n != l.head && n.fence.compare(&k) > 0 || !n.owns(&k) || k.Seq > n.lastSeq {
 			t.Fatalf("%v is in a node with fence %v and last number %d", k, n.fence, n.lastSeq)
 		}
-		if pos > int(n.lo) && previous.compare(&k) >= 0 {
+		if pos > int(n.lo) && pos < int(n.sorted) && previous.compare(&k) >= 0 {
 			t.Fatalf("%v follows %v", k, previous)
 		}
 		previous = k

@@ -60,14 +60,17 @@ func (l *list[P, V]) ascend(start, stop int, yield func(Entry[P, V]) bool) {
 	}
 }
 
-// lockFence returns, locked, the node that owns m's fence, and the position of that key.
+// lockFence returns, locked and sorted, the node that owns m's fence, and the
+// position of that key.
 func (l *list[P, V]) lockFence(m *node[P, V]) (*node[P, V], int) {
 	m.mu.Lock()
 	if !m.dead {
+		m.sort(l.tieOf)
 		return m, int(m.lo)
 	}
 	m.mu.Unlock()
 	n := l.lock(&m.fence)
+	n.sort(l.tieOf)
 	pos, _ := n.search(&m.fence, l.tieOf)
 	return n, pos
 }
@@ -90,6 +93,7 @@ func (l *list[P, V]) descend(start, stop int, yield func(Entry[P, V]) bool) {
 		}
 		fence := &n.fence
 		n = l.lockBefore(n)
+		n.sort(l.tieOf)
 		end, _ = n.search(fence, l.tieOf)
 	}
 }

@@ -1,58 +1,59 @@
 package queue
 
-// The queue is an unrolled skip list. A node owns the keys from its fence up to
-// the next node's fence, and holds their entries in one sorted run. The head
-// owns everything below the second node's fence and is never unlinked.
+// The queue is an unrolled skip list whose nodes are sorted lazily. A node owns
+// the keys from its fence up to the next node's fence, and holds their entries in
+// one run (run.go). The head owns everything below the second node's fence and
+// is never unlinked.
 //
 // An operation descends the towers (tower.go) without locks, locks the node
 // where it ends up, and checks that the node is alive and still owns the key.
-// It takes effect while it holds that lock.
+// It takes effect while it holds that lock. A push appends to the run, and a full
+// run is partitioned. Only a pop, a peek or an iteration needs order within a
+// node, and sorts the one that it holds.
 //
 // Invariants:
 //
 //  1. Fences never change, and rise strictly along the list.
 //  2. A node's run and its next change only under its mu. So whoever holds a
 //     live node knows exactly which keys it owns.
-//  3. Towers and next change only under list.towers, with the node that comes or
+//  3. Sorting moves no entry to another node and changes no count, so nobody who
+//     does not hold the node can tell. A position is good only until the next sort.
+//  4. Towers and next change only under list.towers, with the node that comes or
 //     goes and its predecessor locked. A search without list.towers may end too
 //     early or on a dead node, but never beyond its key.
-//  4. A node dies by being absorbed by its predecessor. It keeps its links, so a
+//  5. A node dies by being absorbed by its predecessor. It keeps its links, so a
 //     search that stands on it goes on, and it is left to the collector. Only
 //     its run is reused, which nobody reads without mu.
-//  5. Whoever empties a node other than the head gets it refilled or unlinked
+//  6. Whoever empties a node other than the head gets it refilled or unlinked
 //     before returning.
 //
 // Locks are taken in this order: Queue.bound, Queue.gate, nodes from left to
 // right, list.towers.
 //
-// A lock-free list with one entry a node was rejected: each step of its search
-// is a cache miss, and it loses to a heap under a mutex.
+// Two designs were rejected, as both lose to a heap under a mutex. In a lock-free
+// list with one entry a node, each step of a search is a cache miss. With nodes
+// that are always sorted, each push searches and shifts cold memory, for an
+// order that nobody will read for a long time.
 
 import (
 	"cmp"
-	"reflect"
 	"sync"
 	"sync/atomic"
 )
 
-const (
-	spareRuns = 8
-	cacheLine = 64
-)
+const cacheLine = 64
 
 // node fills two cache lines if P takes 8 bytes. A change touches the first,
 // and a search that passes through reads the second.
 type node[P cmp.Ordered, V any] struct {
 	mu sync.Mutex
 	run[P, V]
-	// lastSeq is at least every Seq that was ever put among the keys owned here.
-	lastSeq uint64
 	// tally publishes the length of the run to those who do not hold mu.
 	tally atomic.Uint64
-	next  atomic.Pointer[node[P, V]]
-	dead  bool
-	// announced is true once Options.Upcoming has seen the run.
-	announced bool
+	// lastSeq is at least every Seq that was ever put among the keys owned here.
+	lastSeq uint64
+	next    atomic.Pointer[node[P, V]]
+	dead    bool
 
 	// fence is at most every key here and above every key in earlier nodes.
 	// The head's means nothing.
@@ -66,12 +67,11 @@ type node[P cmp.Ordered, V any] struct {
 
 type list[P cmp.Ordered, V any] struct {
 	head      *node[P, V]
-	tieOf     func(V) []byte
+	tieOf     tieFunc[V]
 	upcoming  *upcoming[V]
 	promotion float64
 	longFan   int
-	plain     bool
-	spare     chan run[P, V]
+	runs      runPool[P, V]
 	// height is that of the tallest node so far, the head aside.
 	height atomic.Int32
 	// tail is the last node, and changes under towers. Keys that rise go there
@@ -89,27 +89,20 @@ type list[P cmp.Ordered, V any] struct {
 	_        [cacheLine]byte
 }
 
-func (l *list[P, V]) init(o *Options[P, V]) {
-	l.head = newNode[P, V](levels)
-	l.plain = pointerFree(reflect.TypeFor[Entry[P, V]]())
-	l.head.run = newRun[P, V](l.plain)
+func (l *list[P, V]) init(o *Options[P, V], head *node[P, V]) {
+	l.runs.init()
+	head.run, head.height, head.tower = l.runs.get(), levels, new(tower[P, V])
+	l.head = head
 	l.tieOf, l.promotion = o.Tie, cmp.Or(o.Promotion, defaultPromotion)
 	if o.Upcoming != nil {
 		l.upcoming = &upcoming[V]{hook: o.Upcoming}
 	}
-	l.spare = make(chan run[P, V], spareRuns)
 	l.longFan = int(1.5 / l.promotion)
 	l.tail.Store(l.head)
 	l.height.Store(1)
 }
 
-func (l *list[P, V]) keyOf(e Entry[P, V]) Key[P] {
-	k := Key[P]{Priority: e.Priority, Seq: e.Seq}
-	if l.tieOf != nil {
-		k.Tie = l.tieOf(e.Value)
-	}
-	return k
-}
+func (l *list[P, V]) keyOf(e Entry[P, V]) Key[P] { return keyOf(e, l.tieOf) }
 
 // owns reports whether n, which is locked and whose fence is at most k, owns k.
 func (n *node[P, V]) owns(k *Key[P]) bool {
@@ -119,7 +112,8 @@ func (n *node[P, V]) owns(k *Key[P]) bool {
 
 // lock returns the node that owns k, locked.
 func (l *list[P, V]) lock(k *Key[P]) *node[P, V] {
-	if n := l.tail.Load(); (n == l.head || n.fence.compare(k) <= 0) && n.lockIfBefore(nil) {
+	n := l.tail.Load()
+	if p := n.fence.Priority; (n == l.head || p < k.Priority || p == k.Priority && n.fence.compare(k) <= 0) && n.lockIfBefore(nil) {
 		return n
 	}
 	for {
@@ -172,16 +166,17 @@ func (l *list[P, V]) lockBefore(m *node[P, V]) *node[P, V] {
 	}
 }
 
-// lockFirst returns the head, locked. It is empty only if the list is.
+// lockFirst returns the head, locked and sorted. It is empty only if the list is.
 func (l *list[P, V]) lockFirst() *node[P, V] {
 	l.head.mu.Lock()
 	if l.head.len() == 0 {
 		l.refill(l.head)
 	}
+	l.head.sort(l.tieOf)
 	return l.head
 }
 
-// lockLast returns the last node, locked. It is empty only if the list is.
+// lockLast returns the last node, locked and sorted. It is empty only if the list is.
 func (l *list[P, V]) lockLast() *node[P, V] {
 	for {
 		n := l.tail.Load()
@@ -189,6 +184,7 @@ func (l *list[P, V]) lockLast() *node[P, V] {
 			continue
 		}
 		if n.len() > 0 || n == l.head {
+			n.sort(l.tieOf)
 			return n
 		}
 		l.release(n)

@@ -43,6 +43,10 @@ type Options[P cmp.Ordered, V any] struct {
 	// their values, which must stay the same while the value is in the queue.
 	// It is called with locks held and must not use the queue.
 	Tie func(V) []byte
+	// Distinct promises that no Push or Insert brings a key that is in the queue
+	// already, as when the caller has an index of its own. They then skip the
+	// search for it, and never fail with ErrExists.
+	Distinct bool
 	// Capacity is the greatest number of entries. Zero means no limit, and
 	// spares every operation a shared counter.
 	Capacity int

@@ -57,6 +57,9 @@ func (q *Queue[P, V]) pop(relaxed bool, claim func(Entry[P, V]) bool) (e Entry[P
 		q.gate.Lock()
 	}
 	head := q.list.lockFirst()
+	if head.len() > q.width {
+		q.narrowHead()
+	}
 	if e, result.OK = q.list.takeFirst(head, claim); result.OK {
 		q.headPops++
 		q.bound.free(1)
@@ -72,6 +75,7 @@ func (l *list[P, V]) takeFirst(n *node[P, V], claim func(Entry[P, V]) bool) (Ent
 	if n.len() == 0 {
 		return Entry[P, V]{}, false
 	}
+	n.sort(l.tieOf)
 	if l.upcoming != nil && !n.announced {
 		l.announce(n)
 	}
@@ -143,6 +147,7 @@ func (q *Queue[P, V]) PopBatch(dst []Entry[P, V], limit int) []Entry[P, V] {
 		}
 		q.list.publish(head, 0)
 		q.list.refill(head)
+		head.sort(q.list.tieOf)
 	}
 	q.headPops += uint64(len(dst) - first)
 	q.bound.free(len(dst) - first)

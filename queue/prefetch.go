@@ -2,56 +2,102 @@ package queue
 
 // In a large queue most of the time goes on cache misses that each wait for the
 // one before. Misses that do not depend on each other cost a tenth as much, so
-// a search reads a byte of every line that it will need as soon as it knows them.
+// what is known in advance, a run of pushes or the next pops, is fetched together.
 
 import (
 	"cmp"
 	"runtime"
+	"slices"
 	"sync"
 	"unsafe"
 )
 
-// fetch reads a byte from each cache line of the first size bytes of *p, which
-// has that many. Others may be writing them: the values are thrown away.
+// touch reads the first byte of *p, if it has one. Others may be writing it: the
+// value is thrown away.
 //
 //go:norace
-func fetch[T any](p *T, size uintptr) (discard byte) {
-	for offset := uintptr(0); offset < size; offset += cacheLine {
-		discard += *(*byte)(unsafe.Add(unsafe.Pointer(p), offset))
+func touch[T any](p *T) (discard byte) {
+	if unsafe.Sizeof(*p) == 0 {
+		return 0
 	}
-	return discard
+	return *(*byte)(unsafe.Pointer(p))
 }
 
-// fetchRun fetches the node's lock and the part of its cells that is searched.
-func (l *link[P, V]) fetchRun() {
-	runtime.KeepAlive(fetch(l.node, 1) + fetch(l.cells, unsafe.Offsetof(l.cells.values)))
+// coldNodes is the length from which a list does not stay in the cache.
+const coldNodes = 128
+
+// A Place is where Locate found that a priority belongs. It is only a hint, which
+// InsertAt checks, and the zero Place is no hint.
+type Place[P cmp.Ordered, V any] struct {
+	list *list[P, V]
+	// No key of this priority lies beyond node while next follows it.
+	priority   P
+	node, next *node[P, V]
 }
 
-// fetchAll fetches a run that is about to be popped, up to the size that is
-// usual for values of a word or two.
-func (r *run[P, V]) fetchAll() {
-	discard := fetch(r.cells, min(unsafe.Sizeof(*r.cells), 32*cacheLine))
-	if r.seqs != nil {
-		discard += fetch(r.seqs, unsafe.Sizeof(*r.seqs))
+// Locate finds the place of each priority, appends it to dst, and brings what a
+// push there will touch into the processor's cache. It changes nothing. For a
+// caller that knows its next few dozen pushes, their cache misses then overlap.
+func (q *Queue[P, V]) Locate(dst []Place[P, V], priorities ...P) []Place[P, V] {
+	l, first := &q.list, len(dst)
+	cold, last := l.occupied.Load() >= coldNodes, l.tail.Load().fence.Priority
+	for _, p := range priorities {
+		var at Place[P, V]
+		if cold && p < last {
+			at.list, at.priority = l, p
+			at.node, at.next = l.search(&Key[P]{Priority: p, Seq: nextSeq}, atOrBelow)
+		}
+		dst = append(dst, at)
+	}
+	for places := range slices.Chunk(dst[first:], fetchBatch) {
+		fetchPlaces(places)
+	}
+	return dst
+}
+
+const fetchBatch = 32
+
+// fetchPlaces takes one step at a time for all of them, since each needs the one before.
+func fetchPlaces[P cmp.Ordered, V any](places []Place[P, V]) {
+	var discard byte
+	for i := range places {
+		if n := places[i].node; n != nil {
+			discard += touch(n) + touch(&n.fence)
+		}
+	}
+	var runs [fetchBatch]run[P, V]
+	for i := range places {
+		if n := places[i].node; n != nil && n.mu.TryLock() {
+			runs[i] = n.run
+			n.mu.Unlock()
+		}
+	}
+	for i := range places {
+		if r := &runs[i]; r.cells != nil {
+			end := min(r.hi, runCap-1)
+			if discard += touch(&r.priorities[end]) + touch(&r.values[end]); r.seqs != nil {
+				discard += touch(&r.seqs[end])
+			}
+		}
 	}
 	runtime.KeepAlive(discard)
 }
 
-// fetchLinks fetches the start of a fan together with its length.
-func fetchLinks[P cmp.Ordered, V any](f *fan[P, V]) {
-	runtime.KeepAlive(fetch(f, unsafe.Sizeof(fanWithRoom[P, V, [minFanRoom]link[P, V]]{})))
+// lockAt is lock, with no search if at is still the place of k.
+func (l *list[P, V]) lockAt(at *Place[P, V], k *Key[P]) *node[P, V] {
+	if at != nil && at.list == l && at.priority == k.Priority && k.Seq != nextSeq {
+		if n := at.node; (n == l.head || n.fence.compare(k) <= 0) && n.lockIfBefore(at.next) {
+			return n
+		}
+	}
+	return l.lock(k)
 }
 
-// coldHeight is that of a list with some hundreds of nodes. A lower one stays in the cache.
-const coldHeight = 3
-
 // Prefetch brings the place of a priority into the processor's cache, and
-// changes nothing. It lets a caller that must read other cold memory before it
-// pushes wait for both at once.
+// changes nothing. It is Locate for one priority, without the result.
 func (q *Queue[P, V]) Prefetch(priority P) {
-	if q.list.height.Load() >= coldHeight && priority < q.list.tail.Load().fence.Priority {
-		q.list.search(&Key[P]{Priority: priority}, atOrBelow)
-	}
+	var one [1]Place[P, V]
+	q.Locate(one[:0], priority)
 }
 
 // announce shows the values of n, which is locked, to Options.Upcoming.
@@ -60,10 +106,7 @@ func (l *list[P, V]) announce(n *node[P, V]) {
 	if !u.mu.TryLock() {
 		return
 	}
-	values := u.values[:n.len()]
-	for i := range values {
-		values[i] = n.values[n.slots[int(n.lo)+i]]
-	}
+	values := u.values[:copy(u.values[:], n.values[n.lo:n.hi])]
 	u.hook(values)
 	clear(values)
 	u.mu.Unlock()

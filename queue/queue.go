@@ -11,25 +11,34 @@ import (
 
 // Queue is a concurrent priority queue. Make one with New.
 type Queue[P cmp.Ordered, V any] struct {
-	width int
-	trace func(Event[P, V])
+	width    int
+	distinct bool
+	trace    func(Event[P, V])
 	// bound is nil without a capacity.
 	bound *bound
 	// waiting counts the calls of PopWait, and a token in wake has one look again.
 	waiting atomic.Int32
 	wake    chan struct{}
 
+	*front[P, V]
 	list list[P, V]
 
+	_                                         [cacheLine]byte
+	contention                                contention
+	relaxedPops, maxPops, evictions, failures atomic.Uint64
+}
+
+// front is what every pop touches. It is laid out so that all that a pop writes
+// lies in one cache line, and is allocated apart so that the line is aligned.
+type front[P cmp.Ordered, V any] struct {
 	// gate is held by the pop that is taking the head. It tells a pop that finds
 	// the head busy whether its rival is a pop or a push.
 	gate sync.Mutex
 	// headPops is guarded by the head's mu.
-	headPops   uint64
-	contention contention
-
-	_                                         [cacheLine]byte
-	relaxedPops, maxPops, evictions, failures atomic.Uint64
+	headPops uint64
+	heat     atomic.Int64
+	head     node[P, V]
+	_        [40]byte
 }
 
 // New returns an empty queue, or an error that wraps ErrOptions.
@@ -38,14 +47,17 @@ func New[P cmp.Ordered, V any](o Options[P, V]) (*Queue[P, V], error) {
 		return nil, err
 	}
 	q := &Queue[P, V]{
-		width: cmp.Or(o.SprayWidth, DefaultSprayWidth),
-		trace: o.Trace,
-		wake:  make(chan struct{}, 1),
+		width:    cmp.Or(o.SprayWidth, DefaultSprayWidth),
+		distinct: o.Distinct,
+		front:    new(front[P, V]),
+		trace:    o.Trace,
+		wake:     make(chan struct{}, 1),
 	}
 	if o.Capacity > 0 {
 		q.bound = &bound{capacity: int64(o.Capacity), overflow: o.Overflow}
 	}
-	q.list.init(&o)
+	q.list.init(&o, &q.head)
+	q.contention.heat = &q.front.heat
 	return q, nil
 }
 
@@ -67,7 +79,7 @@ func (q *Queue[P, V]) Push(priority P, value V) (key Key[P], evicted *Entry[P, V
 	} else {
 		key.Tie = q.list.tieOf(value)
 	}
-	if evicted, err = q.push(&key, value); err != nil {
+	if evicted, err = q.push(nil, &key, value); err != nil {
 		return Key[P]{}, nil, err
 	}
 	return key, evicted, nil
@@ -77,24 +89,30 @@ func (q *Queue[P, V]) Push(priority P, value V) (key Key[P], evicted *Entry[P, V
 // was popped, it puts it back in its place. Without Options.Tie, a Seq of 1<<63
 // or more is ErrKey, as it would leave Push no numbers.
 func (q *Queue[P, V]) Insert(e Entry[P, V]) (evicted *Entry[P, V], err error) {
+	return q.InsertAt(nil, e)
+}
+
+// InsertAt is Insert without the search, given what Locate found for e's priority.
+// If at is nil, out of date or another's, it searches after all.
+func (q *Queue[P, V]) InsertAt(at *Place[P, V], e Entry[P, V]) (evicted *Entry[P, V], err error) {
 	if q.numbered() && e.Seq > math.MaxInt64 {
 		err = fmt.Errorf("%w: sequence number %d is too large", ErrKey, e.Seq)
 		q.finish(OpPush, q.start(), e, err)
 		return nil, err
 	}
 	key := q.list.keyOf(e)
-	return q.push(&key, e.Value)
+	return q.push(at, &key, e.Value)
 }
 
-func (q *Queue[P, V]) push(k *Key[P], value V) (evicted *Entry[P, V], err error) {
+func (q *Queue[P, V]) push(at *Place[P, V], k *Key[P], value V) (evicted *Entry[P, V], err error) {
 	start := q.start()
 	switch {
 	case isNaN(k.Priority):
 		err = ErrNaN
 	case q.bound == nil:
-		err = q.add(k, value)
+		err = q.add(at, k, value)
 	default:
-		evicted, err = q.addBounded(k, value)
+		evicted, err = q.addBounded(at, k, value)
 	}
 	if err == nil {
 		q.wakeOne()
@@ -106,15 +124,16 @@ func (q *Queue[P, V]) push(k *Key[P], value V) (evicted *Entry[P, V], err error)
 }
 
 // add puts value at k, drawing k.Seq if that is due.
-func (q *Queue[P, V]) add(k *Key[P], value V) error {
-	n := q.list.lock(k)
-	pos, found := n.search(k, q.list.tieOf)
-	if found {
-		n.mu.Unlock()
-		return ErrExists
+func (q *Queue[P, V]) add(at *Place[P, V], k *Key[P], value V) error {
+	n := q.list.lockAt(at, k)
+	if !q.distinct && k.Seq <= n.lastSeq {
+		if _, found := n.find(k, q.list.tieOf); found {
+			n.mu.Unlock()
+			return ErrExists
+		}
 	}
 	q.draw(n, k)
-	q.list.put(n, pos, k, Entry[P, V]{k.Priority, k.Seq, value}, 1).mu.Unlock()
+	q.list.put(n, k, value, 1).mu.Unlock()
 	return nil
 }
 
@@ -133,7 +152,7 @@ func (q *Queue[P, V]) find(k *Key[P]) (*node[P, V], int) {
 		return nil, 0
 	}
 	n := q.list.lock(k)
-	pos, found := n.search(k, q.list.tieOf)
+	pos, found := n.find(k, q.list.tieOf)
 	if !found {
 		n.mu.Unlock()
 		return nil, 0
@@ -187,7 +206,7 @@ func (q *Queue[P, V]) replace(k *Key[P], value V) error {
 	if n == nil {
 		return ErrNotFound
 	}
-	n.values[n.slots[pos]] = value
+	n.values[pos] = value
 	n.mu.Unlock()
 	return nil
 }
@@ -217,8 +236,12 @@ func (q *Queue[P, V]) move(from, to *Key[P]) (value V, err error) {
 	defer q.bound.leave()
 	l := &q.list
 	src, dst := l.lockPair(from, to)
-	pos, found := src.search(from, l.tieOf)
-	if _, taken := dst.search(to, l.tieOf); !found || taken && from.compare(to) != 0 {
+	taken := false
+	if to.Seq <= dst.lastSeq && from.compare(to) != 0 {
+		_, taken = dst.find(to, l.tieOf)
+	}
+	pos, found := src.find(from, l.tieOf)
+	if !found || taken {
 		if dst != src {
 			dst.mu.Unlock()
 		}
@@ -230,10 +253,9 @@ func (q *Queue[P, V]) move(from, to *Key[P]) (value V, err error) {
 	}
 	value = src.at(pos).Value
 	l.take(src, pos)
-	pos, _ = dst.search(to, l.tieOf)
 	q.draw(dst, to)
 	// If the nodes are one, it has room now and does not split.
-	if dst = l.put(dst, pos, to, Entry[P, V]{to.Priority, to.Seq, value}, 0); dst != src {
+	if dst = l.put(dst, to, value, 0); dst != src {
 		dst.mu.Unlock()
 	}
 	l.release(src)

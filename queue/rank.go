@@ -27,9 +27,9 @@ func (c *count) add(other count) {
 
 // A tally packs one node's count and its mark in a word.
 const (
-	tallyEntries = 1<<7 - 1
-	tallyMark    = 1 << 7
-	tallyShift   = 8
+	tallyEntries = 1<<9 - 1
+	tallyMark    = 1 << 9
+	tallyShift   = 10
 )
 
 func newTally(entries int, pushes uint64) uint64 { return pushes<<tallyShift | uint64(entries) }
@@ -133,17 +133,16 @@ func (l *list[P, V]) rank(k *Key[P]) (int, bool) {
 
 		n.mu.Lock()
 		if n.owns(k) {
-			pos, found := n.search(k, l.tieOf)
-			rank += pos - int(n.lo)
+			within, found := n.rank(k, l.tieOf)
 			n.mu.Unlock()
-			return rank, found
+			return rank + within, found
 		}
 		n.mu.Unlock()
 	}
 }
 
-// lockRank returns, locked, the node that holds the entry of the given rank, and
-// its position there. For a rank beyond the last it returns the last node's end.
+// lockRank returns, locked and sorted, the node that holds the entry of the given
+// rank, and its position there. For a rank beyond the last it returns the last node's end.
 func (l *list[P, V]) lockRank(rank int) (*node[P, V], int) {
 	for {
 		n, rest := l.head, rank
@@ -161,6 +160,7 @@ func (l *list[P, V]) lockRank(rank int) (*node[P, V], int) {
 
 		n.mu.Lock()
 		if !n.dead {
+			n.sort(l.tieOf)
 			return n, int(n.lo) + min(rest, n.len())
 		}
 		n.mu.Unlock()

@@ -12,19 +12,21 @@ const (
 	mergedLen = runCap * 3 / 4
 )
 
-// put inserts e, whose key is k, at pos in n, which is locked. It returns the
-// node that took e, which is then the only one of the two that is locked.
-func (l *list[P, V]) put(n *node[P, V], pos int, k *Key[P], e Entry[P, V], pushes uint64) *node[P, V] {
+// put adds value at k to n, which is locked. It returns the node that took it,
+// which is then the only one of the two that is locked.
+func (l *list[P, V]) put(n *node[P, V], k *Key[P], value V, pushes uint64) *node[P, V] {
 	if n.len() == runCap {
-		right := l.split(n, pos)
+		right := l.split(n, k)
 		if right.fence.compare(k) <= 0 {
-			pos -= int(n.hi)
 			n, right = right, n
 		}
 		right.mu.Unlock()
 	}
-	n.insert(pos, e)
-	n.lastSeq = max(n.lastSeq, e.Seq)
+	if n.seqs == nil && k.Seq != 0 {
+		l.runs.addSeqs(&n.run)
+	}
+	n.add(k, value, l.tieOf)
+	n.lastSeq = max(n.lastSeq, k.Seq)
 	l.publish(n, pushes)
 	return n
 }
@@ -36,30 +38,63 @@ func (l *list[P, V]) take(n *node[P, V], pos int) {
 }
 
 // split moves the upper part of n, which is locked and full, to a new node, and
-// returns that locked. pos is where the next entry goes: keys that arrive in
-// order leave nodes nearly full behind them, not half empty.
-func (l *list[P, V]) split(n *node[P, V], pos int) *node[P, V] {
-	const margin = runCap / 8
-	cut := runCap / 2
-	switch {
-	case pos == runCap, pos > runCap-margin && n.next.Load() == nil:
-		cut = runCap - margin
-	case pos == 0 && n == l.head:
-		cut = margin
-	}
-	low, high := l.keyOf(n.at(cut-1)), l.keyOf(n.at(cut))
-	fence := fenceBetween(&low, &high)
+// returns that locked. k is the key that needs the room.
+func (l *list[P, V]) split(n *node[P, V], k *Key[P]) *node[P, V] {
+	upper := l.runs.like(&n.run)
+	fence := l.divide(n, k, &upper)
+	return l.addNode(n, fence, upper)
+}
+
+// narrow splits n, which is locked and sorted, so that it keeps so many entries.
+func (l *list[P, V]) narrow(n *node[P, V], keep int) {
+	upper := l.runs.like(&n.run)
+	upper.announced = n.announced
+	fence := l.cut(n, int(n.lo)+keep, &upper)
+	l.addNode(n, fence, upper).mu.Unlock()
+}
+
+// addNode links a node for the upper part of n, and returns it locked.
+func (l *list[P, V]) addNode(n *node[P, V], fence Key[P], upper run[P, V]) *node[P, V] {
 	m := newNode[P, V](l.heightAt(&fence))
-	m.fence, m.lastSeq = fence, n.lastSeq
-	select {
-	case m.run = <-l.spare:
-	default:
-		m.run = newRun[P, V](l.plain)
-	}
-	n.moveTail(cut, &m.run)
+	m.run, m.fence, m.lastSeq = upper, fence, n.lastSeq
 	m.mu.Lock()
 	l.link(n, m)
 	return m
+}
+
+// divide moves the upper part of n to an empty run, and returns the fence between them.
+// It sorts n only if that is cheap, or if ties or rising keys make the place of the cut matter.
+func (l *list[P, V]) divide(n *node[P, V], k *Key[P], upper *run[P, V]) Key[P] {
+	if !n.nearlySorted() && n.next.Load() != nil {
+		if pivot, ok := n.pivot(); ok {
+			n.partition(pivot, upper)
+			return Key[P]{Priority: pivot}
+		}
+	}
+	n.sort(l.tieOf)
+	return l.cut(n, l.cutFor(n, k), upper)
+}
+
+// cut is divide for a sorted node, at a given position.
+func (l *list[P, V]) cut(n *node[P, V], pos int, upper *run[P, V]) Key[P] {
+	low, high := l.keyOf(n.at(pos-1)), l.keyOf(n.at(pos))
+	n.moveTail(pos, upper)
+	return fenceBetween(&low, &high)
+}
+
+// cutFor returns where to split n, which is full and sorted, to make room for k.
+// Keys that arrive in order leave nodes nearly full behind them, not half empty.
+func (l *list[P, V]) cutFor(n *node[P, V], k *Key[P]) int {
+	const margin = runCap / 16
+	switch pos, _ := n.search(k, l.tieOf); {
+	case pos == runCap, pos > runCap*3/4 && n.next.Load() == nil:
+		return runCap - margin
+	case pos == 0 && n == l.head:
+		return margin
+	case pos >= sparseLen && n.priorities[pos-sparseLen] == k.Priority && n.priorities[pos] != k.Priority:
+		return pos // so that a common priority has a node's end to grow at
+	}
+	return runCap / 2
 }
 
 // fenceBetween returns a short key that is above low and at most high. It shares
@@ -99,9 +134,10 @@ func (l *list[P, V]) link(n, m *node[P, V]) {
 func (l *list[P, V]) absorb(n, m *node[P, V]) {
 	if n.len() == 0 {
 		n.run, m.run = m.run, n.run
-		n.announced = m.announced
-		n.fetchAll()
 	} else if m.len() > 0 {
+		if m.seqs != nil {
+			l.runs.addSeqs(&n.run)
+		}
 		m.moveTail(int(m.lo), &n.run)
 		n.announced = n.announced && m.announced
 		l.occupied.Add(-1)
@@ -120,10 +156,7 @@ func (l *list[P, V]) absorb(n, m *node[P, V]) {
 	}
 	l.towers.Unlock()
 
-	select {
-	case l.spare <- run[P, V]{cells: m.cells, seqs: m.seqs, plain: m.plain}:
-	default:
-	}
+	l.runs.put(&m.run, int(l.occupied.Load()))
 	m.run = run[P, V]{}
 }
 

@@ -24,7 +24,7 @@ var epoch = time.Now()
 // contention tells whether pops keep colliding. Updates may overwrite each
 // other: it is an estimate, and no other clause of the contract rests on it.
 type contention struct {
-	heat       atomic.Int64
+	heat       *atomic.Int64
 	latest     atomic.Int64 // when the last collision was, since epoch
 	collisions atomic.Uint64
 }
@@ -79,6 +79,15 @@ func (q *Queue[P, V]) spray(reach int, claim func(Entry[P, V]) bool) (e Entry[P,
 		}
 	}
 	return e, ok
+}
+
+// narrowHead splits a head, locked and sorted, that is longer than the spray width,
+// since no spray could get past it. Very short nodes would cost more than they gain.
+func (q *Queue[P, V]) narrowHead() {
+	const shortest = 32
+	if limit := max(q.width, shortest); q.head.len() > limit && q.list.holdsAtLeast(shallowWidths*q.width) {
+		q.list.narrow(&q.head, limit*3/4)
+	}
 }
 
 // holdsAtLeast reports whether the list has that many entries, without a lock.

@@ -18,15 +18,16 @@ import (
 // levels is the height of the head, which is taller than any other node.
 const levels = 8
 
-// minFanRoom is how many links lie behind even the smallest fan.
-const minFanRoom = 15
+// fanStride is how many links a search steps over at first.
+const fanStride = 8
 
 type link[P cmp.Ordered, V any] struct {
 	priority P // that of the node's fence
 	node     *node[P, V]
-	cells    *cells[P, V] // the node's when it was linked, only to be prefetched
 }
 
+// fan is padded beyond its length, with copies of its last priority, to one short
+// of a multiple of fanStride.
 type fan[P cmp.Ordered, V any] []link[P, V]
 
 type tower[P cmp.Ordered, V any] struct {
@@ -70,9 +71,17 @@ func (n *node[P, V]) setFan(level int, parts ...fan[P, V]) {
 	for _, part := range parts {
 		size += len(part)
 	}
-	f := newFan[P, V](size)
+	if size == 0 {
+		n.fanSlot(level).Store(nil)
+		return
+	}
+	f := newFan[P, V](size | (fanStride - 1))
 	for _, part := range parts {
 		*f = append(*f, part...)
+	}
+	padding := (*f)[size : size|(fanStride-1)]
+	for i := range padding {
+		padding[i].priority = (*f)[size-1].priority
 	}
 	n.fanSlot(level).Store(f)
 }
@@ -86,8 +95,12 @@ type fanWithRoom[P cmp.Ordered, V, Array any] struct {
 // lie right behind it, which saves an allocation and a cache miss.
 func newFan[P cmp.Ordered, V any](size int) *fan[P, V] {
 	switch {
-	case size <= minFanRoom:
-		f := new(fanWithRoom[P, V, [minFanRoom]link[P, V]])
+	case size <= 15:
+		f := new(fanWithRoom[P, V, [15]link[P, V]])
+		f.fan = f.room[:0]
+		return &f.fan
+	case size <= 23:
+		f := new(fanWithRoom[P, V, [23]link[P, V]])
 		f.fan = f.room[:0]
 		return &f.fan
 	case size <= 31:
@@ -99,9 +112,8 @@ func newFan[P cmp.Ordered, V any](size int) *fan[P, V] {
 		f.fan = f.room[:0]
 		return &f.fan
 	}
-	f := new(fanWithRoom[P, V, [minFanRoom]link[P, V]])
-	f.fan = make(fan[P, V], 0, size)
-	return &f.fan
+	f := make(fan[P, V], 0, size)
+	return &f
 }
 
 // limit says which fences a search passes: those that compare below it.
@@ -112,16 +124,27 @@ const (
 	atOrBelow limit = 1
 )
 
-// passed returns how many of the fan's nodes a search for k passes. It goes
-// about it as run.searchPriority does.
+// lower returns how many of the fan's priorities are below p. It goes about it as
+// run.searchPriority does, and counts on the padding for a last step of fixed length.
+func (f fan[P, V]) lower(p P) int {
+	lo := 0
+	for i := fanStride - 1; i < len(f); i += fanStride {
+		lo += oneIf(f[i].priority < p)
+	}
+	lo *= fanStride
+	b := (*[fanStride - 1]link[P, V])(f[lo : lo+fanStride-1])
+	lo += (oneIf(b[0].priority < p) + oneIf(b[1].priority < p)) + (oneIf(b[2].priority < p) + oneIf(b[3].priority < p)) +
+		(oneIf(b[4].priority < p) + oneIf(b[5].priority < p) + oneIf(b[6].priority < p))
+	return min(lo, len(f))
+}
+
+// passed returns how many of the fan's nodes a search for k passes.
 func (f fan[P, V]) passed(k *Key[P], upTo limit) int {
-	p, lo := k.Priority, 0
-	for i := 7; i < len(f); i += 8 {
-		lo += 8 * oneIf(f[i].priority < p)
+	if len(f) == 0 {
+		return 0
 	}
-	for _, link := range f[lo:min(lo+7, len(f))] {
-		lo += oneIf(link.priority < p)
-	}
+	p := k.Priority
+	lo := f.lower(p)
 	if lo == len(f) || f[lo].priority != p {
 		return lo
 	}
@@ -140,27 +163,22 @@ func (f fan[P, V]) passed(k *Key[P], upTo limit) int {
 // node that it took to be the next.
 func (l *list[P, V]) search(k *Key[P], upTo limit) (n, next *node[P, V]) {
 	n = l.head
-	var via *link[P, V]
 	for level := int(l.height.Load()); level > 0; level-- {
 		links := n.fanSlot(level).Load()
 		if links == nil {
 			continue
 		}
-		if level == 1 {
-			fetchLinks(links)
-		}
 		f := *links
-		passed := f.passed(k, upTo)
+		passed := f.lower(k.Priority)
+		if passed < len(f) && f[passed].priority == k.Priority {
+			passed = f.passed(k, upTo)
+		}
 		if passed < len(f) {
 			next = f[passed].node
 		}
 		if passed > 0 {
-			via = &f[passed-1]
-			n = via.node
+			n = f[passed-1].node
 		}
-	}
-	if via != nil {
-		via.fetchRun()
 	}
 	return n, next
 }
@@ -176,8 +194,12 @@ func (l *list[P, V]) heightAt(fence *Key[P]) int {
 			long[level], n = len(f) >= l.longFan && passed >= l.longFan/3, f[passed-1].node
 		}
 	}
-	height := 1
-	for height < levels-1 && (long[height] || rand.Float64() < l.promotion) {
+	// A further level costs every search a step, so it waits until the top fan is long.
+	height, tallest := 1, int(l.height.Load())
+	if tallest < levels-1 && len(l.head.fan(tallest)) >= 3*l.longFan {
+		tallest++
+	}
+	for height < tallest && (long[height] || rand.Float64() < l.promotion) {
 		height++
 	}
 	return height
@@ -216,7 +238,7 @@ func (l *list[P, V]) raise(m *node[P, V]) {
 	}
 	top := path[m.height]
 	f := top.owner.fan(m.height)
-	top.owner.setFan(m.height, f[:top.passed], fan[P, V]{{m.fence.Priority, m, m.cells}}, f[top.passed:])
+	top.owner.setFan(m.height, f[:top.passed], fan[P, V]{{m.fence.Priority, m}}, f[top.passed:])
 	if int32(m.height) > l.height.Load() {
 		l.height.Store(int32(m.height))
 	}

@@ -44,6 +44,8 @@ const (
 	opSortedPutFull op = 41
 	opSortedRemove  op = 42
 
+	opSortedRemoveRange op = 43
+
 	opListPushFront op = 50
 	opListPushBack  op = 51
 	opListDropFront op = 52
@@ -108,6 +110,8 @@ var layouts = [256]operands{
 	opSortedPut:     known | hasScore | hasA,               // score, member
 	opSortedPutFull: known | hasN | hasM | hasScore | hasA, // arrival, deliveries, score, member
 	opSortedRemove:  known | hasA,                          // member
+
+	opSortedRemoveRange: known | hasN | hasM, // first rank, count
 
 	opListPushFront: known | hasA,                          // element
 	opListPushBack:  known | hasA,                          // element

@@ -185,7 +185,7 @@ func (s *slot) apply(f *effect) bool {
 		return s.mayHold(KindHash) && (&Hash{*s}).replay(f)
 	case opSetAdd, opSetRemove:
 		return s.mayHold(KindSet) && (&Set{*s}).replay(f)
-	case opSortedPut, opSortedPutFull, opSortedRemove:
+	case opSortedPut, opSortedPutFull, opSortedRemove, opSortedRemoveRange:
 		return s.mayHold(KindSortedSet) && (&SortedSet{*s}).replay(f)
 	case opStreamAdd, opStreamDrop, opStreamDelete, opStreamHistory, opStreamGroupSet, opStreamGroupDelete,
 		opStreamConsumerSet, opStreamConsumerDelete, opStreamPendingSet, opStreamPendingDelete:
@@ -235,6 +235,13 @@ func (s *Set) replay(f *effect) bool {
 func (z *SortedSet) replay(f *effect) bool {
 	if f.op == opSortedRemove {
 		return z.Remove(f.a)
+	}
+	if f.op == opSortedRemoveRange {
+		within := f.n >= 0 && f.m > 0 && f.m <= int64(z.Len())-f.n
+		if within {
+			z.removeRange(int(f.n), int(f.n+f.m))
+		}
+		return within
 	}
 	z.tx.store.noteArrival(uint64(f.n))
 	z.Put(zset.Entry{Member: f.a, Score: f.score, Arrival: uint64(f.n), Deliveries: uint32(f.m)})

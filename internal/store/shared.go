@@ -25,6 +25,8 @@ type Shared struct {
 	in, out int
 	// where is atFront if any of them was popped.
 	where place
+	// forecast is nil unless the adds that come next are known.
+	forecast *zset.Forecast
 }
 
 // Share holds key shared and returns its sorted set, or nil if the caller has
@@ -74,9 +76,15 @@ func (tx *Tx) Release() {
 	if z.shard == nil {
 		return
 	}
-	if tx.grown != 0 {
-		z.shard.tables[z.index].bytes.Add(tx.grown)
+	if grown := z.members.Settle(); grown != 0 {
+		z.shard.tables[z.index].bytes.Add(grown)
+		tx.grown += grown
 	}
+	if z.members.WantsCompacting() {
+		tx.store.loose.add(z.index, z.key)
+	}
+	z.forecast.Close()
+	z.forecast = nil
 	if z.in+z.out > 0 {
 		z.shard.rates.add(z.index, z.key, KindSortedSet, z.where, tx.store.second(), z.in, z.out)
 		z.in, z.out, z.where = 0, 0, inside
@@ -86,11 +94,21 @@ func (tx *Tx) Release() {
 	z.shard, z.entry, z.members = nil, nil, nil
 }
 
+// Cold reports whether the set is large enough for a Forecast to pay.
+func (z *Shared) Cold() bool { return z.members.Cold() }
+
+// Forecast returns an empty list of the operations that come next, for the caller
+// to fill and fetch. Add then takes its places from there, until the key is released.
+func (z *Shared) Forecast() *zset.Forecast {
+	z.forecast.Close()
+	z.forecast = z.members.Forecast()
+	return z.forecast
+}
+
 // Add is ZADD of one member.
 func (z *Shared) Add(member []byte, score float64, only zset.Condition) zset.Outcome {
-	outcome := z.members.SharedAdd(member, score, only, (*sharedRecorder)(z))
+	outcome := z.members.SharedAddAt(z.forecast.Next(), member, score, only, (*sharedRecorder)(z))
 	if outcome == zset.Added {
-		z.tx.grown += int64(memberBytes(member))
 		z.in++
 	}
 	return outcome
@@ -124,7 +142,6 @@ type sharedRecorder Shared
 func (r *sharedRecorder) Put(e zset.Entry) { r.log(sortedPut(e)) }
 
 func (r *sharedRecorder) Removed(member []byte) {
-	r.tx.grown -= int64(memberBytes(member))
 	r.out++
 	r.log(effect{op: opSortedRemove, a: member})
 }

@@ -23,8 +23,6 @@ func (i sortedImage) effects(yield func(effect) error) error {
 	return i.Each(func(e zset.Entry) error { return yield(sortedPut(e)) })
 }
 
-func memberBytes(member []byte) int { return len(member) + zset.Overhead }
-
 // SortedSet is a handle on a key that holds a sorted set or nothing.
 type SortedSet struct{ slot }
 
@@ -80,13 +78,13 @@ func (z *SortedSet) Put(e zset.Entry) bool {
 	if z.prepare() == nil {
 		z.link(sortedValue{zset.New(&z.tx.store.tuning)})
 	}
-	_, existed := z.read().Put(e)
-	grown := 0
+	set := z.read()
+	before := set.Bytes()
+	_, existed := set.Put(e)
 	if !existed {
-		grown = memberBytes(e.Member)
 		z.flow(KindSortedSet, inside, 1, 0)
 	}
-	z.emit(sortedPut(e), grown)
+	z.emit(sortedPut(e), z.grownFrom(before))
 	z.armAlarm(e)
 	return !existed
 }
@@ -96,9 +94,10 @@ func (z *SortedSet) Remove(member []byte) bool {
 	if z.prepare() == nil {
 		return false
 	}
+	before := z.read().Bytes()
 	_, existed := z.read().Remove(member)
 	if existed {
-		z.removed(member, inside)
+		z.removed(effect{op: opSortedRemove, a: member}, 1, before, inside)
 	}
 	return existed
 }
@@ -111,14 +110,23 @@ func (z *SortedSet) pop(max bool, where place) (zset.Entry, bool) {
 	if z.prepare() == nil {
 		return zset.Entry{}, false
 	}
+	before := z.read().Bytes()
 	e, _ := z.read().Pop(max, z.tx.popped[:0])
 	z.tx.popped = e.Member
-	z.removed(e.Member, where)
+	z.removed(effect{op: opSortedRemove, a: e.Member}, 1, before, where)
 	return e, true
 }
 
+// longRange is the most members whose removal is recorded one by one. That suits
+// every format, so a range has its own effect only where that saves much.
+const longRange = 1024
+
 // RemoveRange takes out the entries of rank start up to stop.
 func (z *SortedSet) RemoveRange(start, stop int) {
+	if stop-start > longRange && z.tx.CheckFormat() == nil {
+		z.removeRange(start, stop)
+		return
+	}
 	for range stop - start {
 		if start == 0 {
 			z.pop(false, inside)
@@ -131,7 +139,24 @@ func (z *SortedSet) RemoveRange(start, stop int) {
 	}
 }
 
-func (z *SortedSet) removed(member []byte, where place) {
-	z.emitRemoval(effect{op: opSortedRemove, a: member}, memberBytes(member))
-	z.flow(KindSortedSet, where, 0, 1)
+func (z *SortedSet) removeRange(start, stop int) {
+	z.prepare()
+	before := z.read().Bytes()
+	z.read().RemoveRange(start, stop)
+	z.removed(effect{op: opSortedRemoveRange, n: int64(start), m: int64(stop - start)}, stop-start, before, inside)
+}
+
+// removed follows the removal of so many members from a set that held before bytes.
+func (z *SortedSet) removed(f effect, members int, before int64, where place) {
+	z.emitRemoval(f, -z.grownFrom(before))
+	z.flow(KindSortedSet, where, 0, members)
+}
+
+// grownFrom follows a change to a set that held before bytes.
+func (z *SortedSet) grownFrom(before int64) int {
+	set := z.read()
+	if set.WantsCompacting() {
+		z.tx.store.loose.add(z.index, z.key)
+	}
+	return int(set.Bytes() - before)
 }

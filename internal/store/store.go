@@ -77,6 +77,7 @@ type Store struct {
 	alarms [scheduleKinds]Alarm
 	expiry expirySchedule
 	replay replayer
+	loose  looseSets
 
 	_       cacheLinePad
 	used    atomic.Int64
@@ -119,8 +120,11 @@ func New(clock func() time.Time) *Store {
 	return s
 }
 
-// Run removes keys as they expire and rings alarms, until ctx ends.
+// Run removes keys as they expire, rings alarms and compacts sorted sets, until ctx ends.
 func (s *Store) Run(ctx context.Context) {
+	var compaction sync.WaitGroup
+	defer compaction.Wait()
+	compaction.Go(func() { s.runCompaction(ctx) })
 	seconds := time.NewTimer(0)
 	defer seconds.Stop()
 	alarm := time.NewTimer(0)

@@ -103,7 +103,7 @@ func (m *Image) walk(yield func(Entry) error) error {
 	var copied []byte
 	for e := range m.large.queue.All() {
 		// The entry may have left by now. If another has its address, that one is settled.
-		s, a := m.large.stripe(e.Value.hash()), e.Value.address()
+		s, a := m.large.stripeOf(e.Value), e.Value.address()
 		copied = copied[:0]
 		s.mu.Lock()
 		if s.slab.holds(a) && s.settle(a) {

@@ -2,9 +2,11 @@ package zset
 
 import (
 	"hash/maphash"
+	"math"
 	"math/bits"
 	"runtime"
 	"slices"
+	"unsafe"
 )
 
 var seed = maphash.MakeSeed()
@@ -15,7 +17,7 @@ func hashOf(member []byte) uint32 { return uint32(maphash.Bytes(seed, member)) }
 // four stripes a processor, from 16 to 128.
 var stripeBits = uint8(min(max(bits.Len(uint(4*runtime.GOMAXPROCS(0)-1)), 4), 7))
 
-// ref is how the index and the queue refer to a member: its hash above the
+// ref is how the index refers to a member: its hash above the
 // address of its record. It is never zero.
 type ref uint64
 
@@ -24,6 +26,16 @@ func newRef(hash uint32, a address) ref { return ref(hash)<<32 | ref(a) }
 func (r ref) hash() uint32 { return uint32(r >> 32) }
 
 func (r ref) address() address { return address(r) }
+
+// handle is how the queue refers to a member: the bits of its hash that choose
+// the stripe, above the address of its record.
+type handle uint32
+
+func (r ref) handle() handle { return handle(r.hash()&^maxAddress() | uint32(r.address())) }
+
+func (h handle) address() address { return address(uint32(h) & maxAddress()) }
+
+func maxAddress() uint32 { return math.MaxUint32 >> stripeBits }
 
 const (
 	minSegment = 8
@@ -39,6 +51,7 @@ const (
 type index struct {
 	segments []*segment // 1<<depth of them, neighbours often the same
 	depth    uint8
+	slots    int // in all the segments
 }
 
 // segment is an open-addressed table with linear probing, at most 3/4 full.
@@ -53,7 +66,11 @@ func newSegment(size int, fixed uint8) *segment {
 	return &segment{slots: make([]ref, size), fixed: fixed}
 }
 
-func (x *index) init() { x.segments = []*segment{newSegment(minSegment, stripeBits)} }
+func (x *index) init() {
+	*x = index{segments: []*segment{newSegment(minSegment, stripeBits)}, slots: minSegment}
+}
+
+func (x *index) bytes() int { return 8*x.slots + (8+int(unsafe.Sizeof(segment{})))*len(x.segments) }
 
 func (x *index) position(hash uint32) int { return int(uint64(hash<<stripeBits) << x.depth >> 32) }
 
@@ -84,7 +101,8 @@ func (g *segment) slotOf(r ref) int {
 	return i
 }
 
-func (g *segment) resize(size int) {
+func (x *index) resize(g *segment, size int) {
+	x.slots += size - len(g.slots)
 	old := g.slots
 	g.slots, g.used = make([]ref, size), 0
 	for _, r := range old {
@@ -98,7 +116,7 @@ func (x *index) add(r ref) {
 	g := x.segment(r.hash())
 	for ; int(g.used) >= len(g.slots)*3/4; g = x.segment(r.hash()) {
 		if len(g.slots) < maxSegment {
-			g.resize(2 * len(g.slots))
+			x.resize(g, 2*len(g.slots))
 		} else {
 			x.split(g, r.hash())
 		}
@@ -120,6 +138,7 @@ func (x *index) split(g *segment, hash uint32) {
 	width := 1 << (x.depth - (g.fixed - stripeBits))
 	first := x.position(hash) &^ (width - 1)
 	upper := newSegment(maxSegment, g.fixed+1)
+	x.slots += maxSegment
 	for i := width / 2; i < width; i++ {
 		x.segments[first+i] = upper
 	}
@@ -152,8 +171,20 @@ func (x *index) remove(r ref) {
 	g.slots[gap] = 0
 	g.used--
 	if size := len(g.slots); size > minSegment && int(g.used) < size/16 {
-		g.resize(max(size/4, minSegment))
+		x.resize(g, max(size/4, minSegment))
 	}
+}
+
+// tighten shrinks the segment at a position of the directory, if half of it would do.
+// It returns how many refs it moved.
+func (x *index) tighten(position int) int {
+	g := x.segments[position]
+	size := max(1<<bits.Len(uint(g.used*8/5)), minSegment)
+	if size >= len(g.slots) {
+		return 0
+	}
+	x.resize(g, size)
+	return int(g.used)
 }
 
 // scan yields about count refs: all those with hashes from cursor up to the
@@ -184,5 +215,5 @@ func (x *index) clone() index {
 			segments[i] = &segment{slices.Clone(g.slots), g.used, g.fixed}
 		}
 	}
-	return index{segments, x.depth}
+	return index{segments, x.depth, x.slots}
 }

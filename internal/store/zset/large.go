@@ -29,36 +29,43 @@ import (
 
 const maxSprayWidth = 1 << 28
 
-// stripe fills three cache lines, of which the first has the lock and the counts.
+// stripe fills whole cache lines, of which the first has the lock and the counts.
 type stripe struct {
 	mu      sync.Mutex
 	members int
 	bytes   int64 // the total length of the members
 	ages    ages
-	_       [8]byte
+	// counted is the stripe's part of large.held.
+	counted int
 
 	index  index
 	slab   slab
 	frozen frozen
+	_      [40]byte
 }
 
 type large struct {
-	queue   *queue.Queue[float64, ref]
+	queue   *queue.Queue[float64, handle]
 	stripes []stripe
 	tuning  *Tuning
 	// occupied counts the stripes that have a member. It may lag behind an
 	// addition, and runs ahead of a removal.
 	occupied atomic.Int32
+	// held is the memory of the stripes, and settled what Set.Bytes returns.
+	held, settled atomic.Int64
+	compaction    compaction
 }
 
 func newLarge(t *Tuning) *large {
 	l := &large{stripes: make([]stripe, 1<<stripeBits), tuning: t}
 	for i := range l.stripes {
 		l.stripes[i].index.init()
+		l.count(&l.stripes[i])
 	}
 	var err error
-	l.queue, err = queue.New(queue.Options[float64, ref]{
-		Tie:        func(r ref) []byte { return l.record(r).member() },
+	l.queue, err = queue.New(queue.Options[float64, handle]{
+		Tie:        func(h handle) []byte { return l.record(h).member() },
+		Distinct:   true,
 		Upcoming:   l.fetch,
 		SprayWidth: int(min(max(t.SprayWidth.Load(), 0), maxSprayWidth)),
 	})
@@ -75,8 +82,10 @@ func must(err error) {
 
 func (l *large) stripe(hash uint32) *stripe { return &l.stripes[hash>>(32-stripeBits)] }
 
-// record is for a caller that holds r's node, or has the set to itself.
-func (l *large) record(r ref) record { return l.stripe(r.hash()).slab.sharedRecord(r.address()) }
+func (l *large) stripeOf(h handle) *stripe { return l.stripe(uint32(h)) }
+
+// record is for a caller that holds h's node, or has the set to itself.
+func (l *large) record(h handle) record { return l.stripeOf(h).slab.sharedRecord(h.address()) }
 
 func keyOf(e *Entry) queue.Key[float64] {
 	return queue.Key[float64]{Priority: e.Score, Seq: e.Arrival, Tie: e.Member}
@@ -103,22 +112,23 @@ func (s *stripe) write(hash uint32, e *Entry, born uint32) ref {
 }
 
 // add adds a new member to s, which is locked.
-func (l *large) add(s *stripe, hash uint32, e *Entry, born uint32, r Recorder) {
+func (l *large) add(s *stripe, hash uint32, e *Entry, born uint32, at *Place, r Recorder) {
 	added := s.write(hash, e, born)
 	s.index.add(added)
-	l.enqueue(e, added)
+	l.enqueue(e, added, at)
 	if r != nil {
 		r.Put(*e)
 	}
 	s.ages.add(born)
 	s.bytes += int64(len(e.Member))
+	l.count(s)
 	if s.members++; s.members == 1 {
 		l.occupied.Add(1)
 	}
 }
 
-func (l *large) enqueue(e *Entry, r ref) {
-	_, err := l.queue.Insert(queue.Entry[float64, ref]{Priority: e.Score, Seq: e.Arrival, Value: r})
+func (l *large) enqueue(e *Entry, r ref, at *Place) {
+	_, err := l.queue.InsertAt(at, queue.Entry[float64, handle]{Priority: e.Score, Seq: e.Arrival, Value: r.handle()})
 	must(err)
 }
 
@@ -129,16 +139,16 @@ func (l *large) dequeue(e *Entry) {
 }
 
 // update gives the member at old, in s, which is locked, the entry e.
-func (l *large) update(s *stripe, old ref, e *Entry, r Recorder) {
+func (l *large) update(s *stripe, old ref, e *Entry, at *Place, r Recorder) {
 	rec := s.slab.record(old.address())
 	was := rec.entry()
 	updated := s.write(old.hash(), e, rec.born())
 	s.index.replace(old, updated)
 	moves := was.Score != e.Score || was.Arrival != e.Arrival
 	if moves {
-		l.enqueue(e, updated)
+		l.enqueue(e, updated, at)
 	} else {
-		must(l.queue.Replace(keyOf(&was), updated))
+		must(l.queue.Replace(keyOf(&was), updated.handle()))
 	}
 	if r != nil {
 		r.Put(*e)
@@ -178,17 +188,13 @@ func (l *large) forget(s *stripe, r ref, rec record) {
 func (l *large) free(s *stripe, a address) {
 	s.preserve(a)
 	s.slab.free(a)
-	if !s.slab.sparse(a.page()) {
-		return
+	if s.slab.sparse(a.page()) {
+		l.evacuate(s, a.page())
 	}
-	s.slab.evacuate(a.page(), func(from, to address) {
-		e := s.slab.record(from).entry()
-		hash := hashOf(e.Member)
-		s.preserve(from)
-		s.settle(to)
-		s.index.replace(newRef(hash, from), newRef(hash, to))
-		must(l.queue.Replace(keyOf(&e), newRef(hash, to)))
-	})
+	l.count(s)
+	if !l.compaction.due.Load() && s.slab.loose() {
+		l.compaction.due.Store(true)
+	}
 }
 
 // The rest of this file is for callers that have the set to themselves. They
@@ -207,14 +213,13 @@ func (l *large) put(e *Entry, born uint32) (old Entry, existed bool) {
 	s := l.stripe(hash)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	l.queue.Prefetch(e.Score)
 	r, rec := s.find(hash, e.Member)
 	if rec == nil {
-		l.add(s, hash, e, born, nil)
+		l.add(s, hash, e, born, nil, nil)
 		return Entry{}, false
 	}
 	old = rec.entry()
-	l.update(s, r, e, nil)
+	l.update(s, r, e, nil, nil)
 	return old, true
 }
 
@@ -244,7 +249,7 @@ func (l *large) pop(last bool, buf []byte) (Entry, bool) {
 	if !ok {
 		return Entry{}, false
 	}
-	s := l.stripe(end.hash())
+	s := l.stripeOf(end)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if last {
@@ -256,16 +261,37 @@ func (l *large) pop(last bool, buf []byte) (Entry, bool) {
 	return l.popped(s, end, buf), true
 }
 
+// removeFrom removes up to limit entries from a rank on, and returns how many.
+func (l *large) removeFrom(rank, limit int) int {
+	var room [fetchBatch]handle
+	batch := room[:0]
+	for e := range l.queue.Ascend(rank, rank+min(limit, len(room))) {
+		batch = append(batch, e.Value)
+	}
+	l.fetch(batch)
+	// A removal may move other records. That spoils their handles, but not these
+	// bytes: the page that a record leaves is dropped, and never written again.
+	var members [fetchBatch][]byte
+	for i, h := range batch {
+		members[i] = l.record(h).member()
+	}
+	for _, member := range members[:len(batch)] {
+		l.remove(member, false, nil)
+	}
+	return len(batch)
+}
+
 // popped forgets a member that has left the queue, and returns a copy of it.
-func (l *large) popped(s *stripe, r ref, buf []byte) Entry {
-	rec := s.slab.record(r.address())
+func (l *large) popped(s *stripe, h handle, buf []byte) Entry {
+	rec := s.slab.record(h.address())
 	e := rec.entry()
+	r := newRef(hashOf(e.Member), h.address())
 	e.Member = append(buf, e.Member...)
 	l.forget(s, r, rec)
 	return e
 }
 
-func (l *large) end(last bool) (ref, bool) {
+func (l *large) end(last bool) (handle, bool) {
 	if last {
 		e, ok := l.queue.PeekMax()
 		return e.Value, ok
@@ -324,10 +350,12 @@ func (l *large) clone() *large {
 		to.index = from.index.clone()
 		to.slab.copyFrom(&from.slab)
 		from.mu.Unlock()
+		c.count(to)
 	}
 	for e := range l.queue.All() {
 		_, err := c.queue.Insert(e)
 		must(err)
 	}
+	c.settle()
 	return c
 }

@@ -62,10 +62,10 @@ func (m *model) compare(t *testing.T, s *Set) {
 	}
 	size, oldest := int64(0), int64(math.MaxInt64)
 	for member, born := range m.born {
-		size, oldest = size+int64(len(member))+Overhead, min(oldest, born)
+		size, oldest = size+int64(len(member))+fixedSize, min(oldest, born)
 	}
-	if s.Bytes() != size {
-		t.Fatalf("Bytes = %d, want %d", s.Bytes(), size)
+	if s.Settle(); s.Bytes() < size {
+		t.Fatalf("Bytes = %d, and the records alone take %d", s.Bytes(), size)
 	}
 	if got, ok := s.Oldest(); ok != (size > 0) || ok && got.Unix() != oldest {
 		t.Fatalf("Oldest = %d, %v, want %d", got.Unix(), ok, oldest)
@@ -81,8 +81,8 @@ func checkStructure(t *testing.T, s *Set) {
 	}
 	queued := map[*stripe]int{}
 	for e := range l.queue.All() {
-		st, entry := l.stripe(e.Value.hash()), l.record(e.Value).entry()
-		if found, _ := st.find(hashOf(entry.Member), entry.Member); found != e.Value || !st.slab.holds(found.address()) {
+		st, entry := l.stripeOf(e.Value), l.record(e.Value).entry()
+		if found, _ := st.find(hashOf(entry.Member), entry.Member); found.handle() != e.Value || !st.slab.holds(found.address()) {
 			t.Fatalf("the queue has %q at %x and the index at %x", entry.Member, e.Value, found)
 		}
 		if entry.Score != e.Priority || entry.Arrival != e.Seq {
@@ -96,11 +96,16 @@ func checkStructure(t *testing.T, s *Set) {
 	for i := range l.stripes {
 		st := &l.stripes[i]
 		var indexed, stored, classed, aged int
+		var slots, capacity, filled int
 		for _, g := range slices.Compact(slices.Clone(st.index.segments)) {
-			indexed += int(g.used)
+			indexed, slots = indexed+int(g.used), slots+len(g.slots)
 		}
 		for _, p := range st.slab.pages {
-			stored += int(p.used())
+			stored, capacity, filled = stored+int(p.used()), capacity+len(p.data), filled+int(p.used()*p.size)
+		}
+		if slots != st.index.slots || capacity != st.slab.capacity || filled != st.slab.filled {
+			t.Fatalf("stripe %d has %d slots and fills %d of %d bytes, but counts %d, %d and %d",
+				i, slots, filled, capacity, st.index.slots, st.slab.filled, st.slab.capacity)
 		}
 		for _, c := range st.slab.classes {
 			classed += int(c.used)
@@ -169,6 +174,14 @@ func (t *trial) remove() {
 	want, shared := entries[t.rng.IntN(len(entries))], t.set.Concurrent() && len(entries) > 1
 	got, ok := want, false
 	switch op := t.rng.IntN(5); {
+	case t.rng.IntN(300) == 0:
+		start := t.model.rank(want)
+		stop := min(start+1+t.rng.IntN(100), len(entries))
+		t.set.RemoveRange(start, stop)
+		for _, e := range slices.Clone(entries[start:stop]) {
+			t.model.remove(e)
+		}
+		return
 	case op == 0 && shared:
 		ok = t.set.SharedRemove(want.Member, nil) == Removed
 	case op == 1 && shared:
@@ -235,6 +248,7 @@ func (t *trial) driveTo(size int) {
 		}
 		if step%8 == 0 {
 			t.query()
+			t.set.Compact(20)
 			t.set.tuning.Now.Add(int64(t.rng.IntN(4) - 1))
 		}
 	}

@@ -18,9 +18,6 @@ import (
 	"skipq/queue"
 )
 
-// Overhead approximates the bytes that a member costs beyond its own length.
-const Overhead = 64
-
 // Set is a sorted set.
 type Set struct {
 	tuning *Tuning
@@ -40,15 +37,6 @@ func (s *Set) Len() int {
 		return s.large.len()
 	}
 	return s.small.len()
-}
-
-// Bytes returns the total length of the members plus Overhead for each.
-func (s *Set) Bytes() int64 {
-	length := int64(s.small.bytes)
-	if s.large != nil {
-		length = s.large.length()
-	}
-	return length + int64(s.Len())*Overhead
 }
 
 // Oldest returns when the member that has waited longest was added, by
@@ -84,7 +72,9 @@ func (s *Set) Put(e Entry) (old Entry, existed bool) {
 		s.grow()
 	}
 	if s.large != nil {
-		return s.large.put(&e, s.now())
+		old, existed = s.large.put(&e, s.now())
+		s.large.settle()
+		return old, existed
 	}
 	return s.small.put(&e, s.now())
 }
@@ -119,6 +109,24 @@ func (s *Set) Pop(last bool, buf []byte) (Entry, bool) {
 	return e, true
 }
 
+// RemoveRange removes the entries of ranks [start, stop), which must exist. If they
+// are a good part of the set, it gives their memory back at once.
+func (s *Set) RemoveRange(start, stop int) {
+	left := stop - start
+	for l := s.large; l != nil && left > 0; {
+		left -= l.removeFrom(start, left)
+	}
+	for range left {
+		s.small.remove(start)
+	}
+	if s.large != nil {
+		s.shrink()
+	}
+	if stop-start >= s.Len()/4 {
+		s.Compact(math.MaxInt)
+	}
+}
+
 func (s *Set) grow() {
 	s.large = newLarge(s.tuning)
 	for rank := range s.small.len() {
@@ -129,11 +137,12 @@ func (s *Set) grow() {
 	s.small = small{}
 }
 
-// shrink returns to the small form if few members are left. An image keeps the
-// large form, which no longer changes.
+// shrink follows a removal, and returns to the small form if few members are left.
+// An image keeps the large form, which no longer changes.
 func (s *Set) shrink() {
 	l := s.large
 	if l.stripes[0].members >= smallMembers/4 || l.len() >= smallMembers/4 || l.length() >= smallBytes/4 {
+		l.settle()
 		return
 	}
 	for queued := range l.queue.All() {
@@ -222,7 +231,7 @@ func (s *Set) Range(start, stop int, reverse bool) iter.Seq[Entry] {
 
 func (s *Set) each(start, stop int, reverse bool, yield func(Entry) bool) {
 	if l := s.large; l != nil {
-		resolve := func(e queue.Entry[float64, ref]) bool { return yield(l.record(e.Value).entry()) }
+		resolve := func(e queue.Entry[float64, handle]) bool { return yield(l.record(e.Value).entry()) }
 		if reverse {
 			l.queue.Descend(start, stop)(resolve)
 		} else {

@@ -22,6 +22,11 @@ func (s *Set) Concurrent() bool { return s.large != nil }
 // SharedAdd adds member or changes its score, as c allows. A change keeps the
 // member's Arrival and Deliveries. r may be nil, here and below.
 func (s *Set) SharedAdd(member []byte, score float64, c Condition, r Recorder) Outcome {
+	return s.SharedAddAt(nil, member, score, c, r)
+}
+
+// SharedAddAt is SharedAdd with the place that a Forecast found for the score.
+func (s *Set) SharedAddAt(at *Place, member []byte, score float64, c Condition, r Recorder) Outcome {
 	l := s.large
 	if l == nil {
 		return NeedExclusive
@@ -30,13 +35,12 @@ func (s *Set) SharedAdd(member []byte, score float64, c Condition, r Recorder) O
 	st := l.stripe(hash)
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	l.queue.Prefetch(score)
 	old, rec := st.find(hash, member)
 	if rec == nil {
 		if c.XX {
 			return Refused
 		}
-		l.add(st, hash, &Entry{Member: member, Score: score}, s.now(), r)
+		l.add(st, hash, &Entry{Member: member, Score: score}, s.now(), at, r)
 		return Added
 	}
 	e := rec.entry()
@@ -47,7 +51,7 @@ func (s *Set) SharedAdd(member []byte, score float64, c Condition, r Recorder) O
 		return Unchanged
 	}
 	e.Score = score
-	l.update(st, old, &e, r)
+	l.update(st, old, &e, at, r)
 	return Updated
 }
 
@@ -110,9 +114,9 @@ type popper struct {
 	held, busy *stripe
 }
 
-func (p *popper) claim(e queue.Entry[float64, ref]) bool {
+func (p *popper) claim(e queue.Entry[float64, handle]) bool {
 	p.busy = nil
-	s := p.set.stripe(e.Value.hash())
+	s := p.set.stripeOf(e.Value)
 	if s != p.held {
 		p.release()
 		if !s.mu.TryLock() {

@@ -1,10 +1,15 @@
 package zset
 
 import (
+	"errors"
 	"math/bits"
 	"slices"
 	"sync/atomic"
+	"unsafe"
 )
+
+// errTooLarge takes some thousand million members, and over 100 GB.
+var errTooLarge = errors.New("a set has outgrown the addresses of its records")
 
 // address names a slot of a slab: a page number above the slot's. It is never zero.
 type address uint32
@@ -58,18 +63,24 @@ type slab struct {
 	pages   []page // page zero is not used
 	classes []sizeClass
 	unused  uint32
+	// capacity is the bytes of all pages, and filled those of the slots in use.
+	capacity, filled int
 	// shared is pages at its full capacity, for readers without the stripe's lock.
 	shared atomic.Pointer[[]page]
 }
 
-// classOf rounds a size up: to 8 bytes, or above 128 to an eighth of a power of two.
+// classOf rounds a size up: above 32 bytes, by less than a sixteenth.
 func classOf(size int) (class, slotSize int) {
 	if size > maxSlotSize {
 		return 0, size
 	}
-	shift := max(bits.Len(uint(size-1))-4, 3)
+	shift := max(bits.Len(uint(size-1))-5, 0)
 	steps := (size-1)>>shift + 1
-	return (shift-3)*8 + steps, steps << shift
+	return shift*16 + steps, steps << shift
+}
+
+func (s *slab) bytes() int {
+	return s.capacity + cap(s.pages)*int(unsafe.Sizeof(page{})) + cap(s.classes)*int(unsafe.Sizeof(sizeClass{}))
 }
 
 func (s *slab) record(a address) record { return s.pages[a.page()].record(a) }
@@ -95,6 +106,7 @@ func (s *slab) alloc(size int) (address, record) {
 	a := address(c.open<<slotBits) | address(bits.TrailingZeros64(^p.live))
 	p.live |= a.bit()
 	c.used++
+	s.filled += int(p.size)
 	if p.full() {
 		s.close(c.open)
 	}
@@ -106,20 +118,27 @@ func (s *slab) addPage(class, slotSize int) {
 	c := &s.classes[class]
 	slots := 1
 	if class != 0 {
-		slots = min(1<<bits.Len32(c.used/4|1), pageSlots, pageBytes/slotSize)
+		slots = min(1<<bits.Len32(c.used/4|1), pageSlots*7/8, pageBytes/slotSize)
 	}
+	// The allocator rounds up by as much as an eighth, which becomes further slots.
+	data := slices.Grow([]byte(nil), slots*slotSize)
+	slots = min(cap(data)/slotSize, pageSlots)
+	s.capacity += cap(data)
 	number := s.unused
 	if number != 0 {
 		s.unused = s.pages[number].next
 	} else {
 		number = uint32(max(len(s.pages), 1))
+		if number > maxAddress()>>slotBits {
+			must(errTooLarge)
+		}
 		if int(number) >= cap(s.pages) {
 			s.setPages(slices.Grow(s.pages, 4))
 		}
 		s.pages = s.pages[:number+1]
 	}
 	s.pages[number] = page{
-		data: make([]byte, slots*slotSize), size: uint32(slotSize),
+		data: data[:cap(data)], size: uint32(slotSize),
 		slots: uint8(slots), class: uint8(class),
 	}
 	c.slots += uint32(slots)
@@ -140,6 +159,7 @@ func (s *slab) free(a address) {
 	}
 	p.live &^= a.bit()
 	s.classes[p.class].used--
+	s.filled -= int(p.size)
 	if p.live == 0 {
 		s.close(a.page())
 		s.drop(a.page())
@@ -157,7 +177,23 @@ func (s *slab) sparse(number uint32) bool {
 	return c.used*sparseRatio/2 < c.slots-uint32(p.slots)
 }
 
-// evacuate copies the records of a sparse page to other pages, calls moved for
+// loose reports whether compacting the slab would be worth the work.
+func (s *slab) loose() bool { return s.capacity-s.filled > s.capacity/8+pageBytes/4 }
+
+// spare reports whether a compaction should do away with a page: it is among the
+// emptier of a class with many free slots, and its records need no page as large.
+func (s *slab) spare(number uint32) bool {
+	p := &s.pages[number]
+	if p.live == 0 || p.full() {
+		return false
+	}
+	c, slots := &s.classes[p.class], uint32(p.slots)
+	free := c.slots - c.used
+	return free > c.slots/16 && uint64(p.used())*uint64(c.slots) <= uint64(c.used)*uint64(slots) &&
+		(free >= slots || c.used*4 <= slots)
+}
+
+// evacuate copies the records of a page to other pages, calls moved for
 // each while both copies exist, and drops the page.
 func (s *slab) evacuate(number uint32, moved func(from, to address)) {
 	s.close(number)
@@ -177,6 +213,8 @@ func (s *slab) drop(number uint32) {
 	c := &s.classes[p.class]
 	c.used -= p.used()
 	c.slots -= uint32(p.slots)
+	s.capacity -= len(p.data)
+	s.filled -= int(p.used() * p.size)
 	*p = page{next: s.unused}
 	s.unused = number
 }
@@ -207,6 +245,7 @@ func (s *slab) close(number uint32) {
 func (s *slab) copyFrom(src *slab) {
 	s.setPages(slices.Clone(src.pages))
 	s.classes, s.unused = slices.Clone(src.classes), src.unused
+	s.capacity, s.filled = src.capacity, src.filled
 	for i := range s.pages {
 		p := &s.pages[i]
 		p.data, p.epoch = slices.Clone(p.data), 0

@@ -26,6 +26,8 @@ const (
 	slotSize     = 4
 	// firstRoom holds a few short members, which is all that most sets ever have.
 	firstRoom = 112
+	// memberRoom is more than a member takes beside its own length.
+	memberRoom = 40
 	// churnRoom is spare room for a set that has shown that its members come and go.
 	churnRoom = 256
 )
@@ -103,7 +105,7 @@ func (s *small) remove(rank int) Entry {
 	copy(slots[slotSize:], slots[:rank*slotSize])
 	s.members--
 	s.bytes -= int32(len(e.Member))
-	if int(s.bytes)+s.len()*Overhead+churnRoom < cap(s.data)/8 {
+	if int(s.bytes)+s.len()*memberRoom+churnRoom < cap(s.data)/8 {
 		s.repack(0)
 	}
 	return e

@@ -88,7 +88,7 @@ func TestSizeClasses(t *testing.T) {
 	sizes := map[int]int{}
 	for size := fixedSize; size <= maxSlotSize; size++ {
 		class, slot := classOf(size)
-		if known, ok := sizes[class]; class == 0 || slot < size || slot-size >= max(8, size/8) || ok && known != slot {
+		if known, ok := sizes[class]; class == 0 || slot < size || slot-size > size/16 || ok && known != slot {
 			t.Fatalf("size %d has class %d with slots of %d", size, class, slot)
 		}
 		sizes[class] = slot
