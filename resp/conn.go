@@ -33,6 +33,8 @@ type Conn struct {
 	parser     parser
 	in         []byte // in[head:] is received and not yet run
 	head       int
+	unread     []byte // during a command, the input that ReadAhead has yet to show
+	ahead      *lookahead
 	out        Writer
 	backlog    int // unsent bytes that the transport holds
 	parked     bool

@@ -74,7 +74,7 @@ func (c *Conn) run(in []byte) (used int, detach bool) {
 	replyStart := c.out.Len()
 	survived := c.guard(func() {
 		for used < len(in) && !c.parked && !c.closed.Load() {
-			args, size, err := c.parser.next(in[used:], c.limits.Load())
+			args, size, err := c.nextCommand(in[used:])
 			if size == 0 {
 				malformed = err
 				return
@@ -90,6 +90,7 @@ func (c *Conn) run(in []byte) (used int, detach bool) {
 			}
 		}
 	})
+	c.endLookahead()
 	if !survived {
 		c.out.Truncate(min(replyStart, c.out.Len()))
 		c.out.Error("ERR internal error")

@@ -1,6 +1,8 @@
 package sortedset
 
 import (
+	"bytes"
+
 	"skipq/commands/internal/call"
 	"skipq/internal/store"
 	"skipq/internal/store/zset"
@@ -12,6 +14,39 @@ import (
 // the command's usual handler.
 
 func share(c *call.Call) *store.Shared { return c.DB.Tx().Share(c.DB.Number(), c.Args[1]) }
+
+// prefetchRun looks at the commands that are pipelined behind c, for as long as they are
+// like it and on its key, and has the set wait for their cache misses together. The
+// member is the last argument. scoreAt is the index of c's score, or 0 if it has none.
+func prefetchRun(c *call.Call, set *store.Shared, scoreAt int, score float64) {
+	if !set.Cold() {
+		return
+	}
+	alike := func(args [][]byte) bool {
+		return len(args) == len(c.Args) && bytes.Equal(args[0], c.Args[0]) && bytes.Equal(args[1], c.Args[1])
+	}
+	args := c.Client.ReadAhead()
+	if !alike(args) {
+		return
+	}
+	run, member := set.Forecast(), len(args)-1
+	note := func(args [][]byte, score float64) {
+		if scoreAt == 0 {
+			run.Lookup(args[member])
+		} else {
+			run.Add(args[member], score)
+		}
+	}
+	for note(c.Args, score); alike(args); args = c.Client.ReadAhead() {
+		if scoreAt != 0 {
+			score, _ = resp.ParseFloat(args[scoreAt])
+		}
+		if note(args, score); run.Full() {
+			break
+		}
+	}
+	run.Fetch()
+}
 
 func zaddParallel(c *call.Call) bool {
 	o := addOptions{first: 2}
@@ -29,6 +64,7 @@ func zaddParallel(c *call.Call) bool {
 	if !ok {
 		return false
 	}
+	prefetchRun(c, set, o.first, score)
 	outcome := set.Add(c.Args[o.first+1], score, o.only)
 	return outcome != zset.NeedExclusive && c.OneIf(o.counts(outcome)) == nil
 }
@@ -41,6 +77,7 @@ func zremParallel(c *call.Call) bool {
 	if set == nil {
 		return false
 	}
+	prefetchRun(c, set, 0, 0)
 	outcome := set.Remove(c.Args[2])
 	return outcome != zset.NeedExclusive && c.OneIf(outcome == zset.Removed) == nil
 }
