@@ -1,226 +1,242 @@
 package celery
 
 import (
-	"encoding/binary"
 	"time"
 
 	"skipq/internal/hook"
 	"skipq/internal/store"
 )
 
-// deliveriesKey names the schedule of deliveries. No command can reach it.
-var deliveriesKey = []byte("celery")
+const (
+	// checkInterval is how often a delivery is compared with kombu's record of it.
+	checkInterval = time.Minute
+	// visibilityTimeout is kombu's default.
+	visibilityTimeout = time.Hour
+)
 
-// checkInterval is how often a delivery is looked at while nothing happens to
-// it. That is only a backstop: a connection that closes brings the check forward.
-const checkInterval = time.Minute
-
-// A delivery is two records in the schedule. The one under "m" and the tag is the
-// message, written once. The one under "r" and the tag appears when the
-// consumer has recorded the message, says where, and never outlives the first.
-//
-// An id is valid until the next of its kind is asked for.
-func (m *mode) messageID(tag string) []byte { return m.scratch.message.of('m', tag) }
-func (m *mode) recordID(tag string) []byte  { return m.scratch.record.of('r', tag) }
-
-type idBuffer [1 + longestName]byte
-
-func (b *idBuffer) of(kind byte, tag string) []byte { return append(append(b[:0], kind), tag...) }
-
-// scratch is lent to whoever holds deliveriesKey, and spares a task's allocations.
-type scratch struct {
-	message, record idBuffer
-	value           [16 << 10]byte
+// polls comes before each BRPOP. kombu records a message before it polls again, so
+// a consumer that has not is one that never does, and owes nothing.
+func (m *mode) polls(call hook.Call) {
+	if call.Origin != hook.FromClient {
+		return
+	}
+	c, now := m.owners.client(call.Client), call.DB.Tx().Now()
+	if c.firstPolledAt == 0 {
+		c.firstPolledAt = now
+	}
+	c.polledBefore, c.polledAt, c.activeAt = c.polledAt, now, now
+	if isControl(call.Args[1]) {
+		m.owners.nameByPoll(c, call.Args[1])
+	}
+	o := c.lastTaken
+	if o == nil {
+		return
+	}
+	c.silent, c.lastTaken = true, nil
+	// A recorded delivery is another's, as after SWAPDB.
+	db := call.DB.Tx().DB(o.db)
+	schedule := deliveries(db)
+	if _, recorded := schedule.Get(m.recordID(o.name)); recorded {
+		m.owners.forget(o)
+		m.adopt(db)
+	} else {
+		m.end(db, o.name)
+	}
 }
 
-// delivery is a message that a consumer has taken from the list key.
-type delivery struct {
-	message
-	key []byte
-}
-
-// appendDelivery adds the deliveries, little-endian, and then key and message as a pair.
-func appendDelivery(to []byte, deliveries uint32, key []byte, message string) []byte {
-	return appendPair(binary.LittleEndian.AppendUint32(to, deliveries), key, message)
-}
-
-func decodeDelivery(record string) (d delivery) {
-	key, bytes := cutPair(record[4:])
-	return delivery{message{deliveriesIn(record), []byte(bytes)}, []byte(key)}
-}
-
-func deliveriesIn(record string) uint32 { return binary.LittleEndian.Uint32([]byte(record[:4])) }
-
-// A pair is the first's length in 4 bytes, little-endian, and then both.
-func appendPair[T string | []byte](to, first []byte, second T) []byte {
-	return append(append(binary.LittleEndian.AppendUint32(to, uint32(len(first))), first...), second...)
-}
-
-func cutPair(pair string) (first, second string) {
-	end := 4 + binary.LittleEndian.Uint32([]byte(pair[:4]))
-	return pair[4:end], pair[end:]
-}
-
-// deliveryShard is held by every command that could touch a delivery.
-func (m *mode) deliveryShard() store.Shards { return m.store.ShardOf(deliveriesKey) }
-
-// take is the pop of a consumer, from a list that is not empty.
+// take is BRPOP's pop, of the element that choose picked.
 func (m *mode) take(db store.DB, by hook.Client, list *store.List, key []byte) string {
-	rank, _ := list.BackRank()
-	element := list.Pop(store.Back)
+	rank, element := popAt(list, m.chosen)
 	tag, isTask := taskTag(element, rank.Hint)
 	if !isTask {
+		if !list.Exists() {
+			m.forgetReplies(db, key)
+		}
 		return element
 	}
-	schedule, id := db.Schedule(store.Standalone, deliveriesKey), m.messageID(tag)
-	schedule.Remove(m.recordID(tag)) // of another copy, whose place this one takes
-	if m.owners.take(taskKey{db.Number(), tag}, by, db.Tx().Now(), m.store.RoleEpoch()) {
-		record := appendDelivery(m.scratch.value[:0], rank.Deliveries+1, key, element)
-		schedule.Put(id, record, after(db, m.settings.Get().CeleryGrace))
-	} else {
-		schedule.Remove(id)
+	c, now := m.owners.client(by), db.Tx().Now()
+	if c.activeAt = now; c.silent {
+		m.owners.setSilentTag(c, tag)
+		return element
+	}
+	m.keepOpen(c)
+	schedule := deliveries(db)
+	name := m.freeName(&schedule, tag)
+	record := appendDelivery(m.scratch.value[:0], rank.Deliveries+1, key, element)
+	schedule.Put(m.messageID(name), record, after(db, checkInterval))
+	o := m.owners.add(deliveryID{db.Number(), name}, key, c, now)
+	if o.suspect = m.isSuspect(db, key, tag, rank.Deliveries); o.suspect {
+		c.suspects = append(c.suspects, o)
 	}
 	return element
 }
 
-// polls precedes each BRPOP. kombu records a message before it polls
-// again, so a consumer that has not is one that never does, and owes nothing.
-func (m *mode) polls(db store.DB, from hook.Client) {
-	if task, ok := m.owners.excuse(from); ok {
-		schedule := db.Tx().DB(task.db).Schedule(store.Standalone, deliveriesKey)
-		// A recorded delivery is another's, as after SWAPDB.
-		if _, recorded := schedule.Get(m.recordID(task.tag)); !recorded {
-			schedule.Remove(m.messageID(task.tag))
-		}
+func popAt(list *store.List, depth int) (rank store.Rank, element string) {
+	if depth == 0 {
+		rank, _ = list.BackRank()
+		return rank, list.Pop(store.Back)
+	}
+	for rank, element = range list.FromBack(depth) {
+		break
+	}
+	list.Remove(store.Back, []byte(element), 1)
+	return rank, element
+}
+
+// keepOpen spares a worker's connection from the timeout setting. A full worker sends
+// nothing, and the connection is the sign that it lives.
+func (m *mode) keepOpen(c *client) {
+	if !c.keptOpen {
+		c.keptOpen = true
+		m.engine.KeepOpen(c.id)
 	}
 }
 
 // scored follows ZADD of one member in a transaction.
 func (m *mode) scored(from hook.Client, key, member []byte) {
 	if len(member) <= longestName {
-		m.owners.noteIndex(from, key, member)
+		c := m.owners.client(from)
+		c.index, c.indexed = append(c.index[:0], key...), append(c.indexed[:0], member...)
 	}
 }
 
-// stored follows HSET of a field.
+// stored follows HSET of a field. After a ZADD of the same name, it is a consumer's
+// record of the message with that tag.
 func (m *mode) stored(db store.DB, from hook.Client, key, field []byte) {
-	if len(field) > longestName {
+	c := m.owners.clients[from]
+	if c == nil || len(field) == 0 || string(c.indexed) != string(field) {
 		return
 	}
-	tag := string(field)
-	index, scored := m.owners.record(taskKey{db.Number(), tag}, from)
-	schedule, id := db.Schedule(store.Standalone, deliveriesKey), m.messageID(tag)
-	if _, delivered := schedule.Get(id); delivered && scored {
-		schedule.Note(m.recordID(tag), appendPair(m.scratch.value[:0], key, index))
+	schedule, tag := deliveries(db), string(field)
+	if silent := m.owners.silent[tag]; silent != nil {
+		silent.silent = false
+		m.owners.setSilentTag(silent, "")
 	}
-}
-
-// erased follows HDEL of a field. It is an acknowledgement, or the first
-// half of a restore, whose push then inherits the count of deliveries.
-func (m *mode) erased(db store.DB, from hook.Client, key, field []byte) {
-	schedule := db.Schedule(store.Standalone, deliveriesKey)
-	if schedule.Len() == 0 || len(field) > longestName {
+	var o *owner
+	candidates := 0
+	for other := range m.copies(db, &schedule, tag) {
+		if !other.recorded {
+			if candidates++; o == nil || kinship(other.taker, c) > kinship(o.taker, c) {
+				o = other
+			}
+		}
+	}
+	if o == nil {
 		return
 	}
-	tag := string(field)
-	place, recorded := schedule.Get(m.recordID(tag))
-	if !recorded {
+	o.recorded, o.recorder, o.absence, c.activeAt = true, c, nil, db.Tx().Now()
+	if taker := o.taker; taker != nil {
+		if taker.lastTaken = nil; candidates == 1 {
+			taker.partner = c
+		}
+		// A worker that shuts down stops listening first, and then reads its last poll.
+		o.leaving = m.listeners.lastLeft(db.Number()) >= taker.polledAt
+	}
+	m.keepOpen(c)
+	m.indexes.add(c.index)
+	schedule.Note(m.recordID(o.name), appendPair(m.scratch.value[:0], key, c.index))
+}
+
+// kinship is the higher, the likelier that two connections are one worker's. Until
+// they have been seen together it goes by their ids: kombu opens the taker just before.
+func kinship(taker, recorder *client) int64 {
+	const far = 1 << 40
+	switch {
+	case taker == nil:
+		return -3 * far
+	case taker.partner == recorder:
+		return 1
+	case taker.partner.open():
+		return -2 * far
+	case taker.id > recorder.id:
+		return -far - int64(taker.id-recorder.id)
+	}
+	return int64(taker.id - recorder.id)
+}
+
+// erasing comes before HDEL of a field. It is an acknowledgement, or the first half
+// of a restore, whose push then inherits the count of deliveries.
+func (m *mode) erasing(db store.DB, from hook.Client, key, field []byte) {
+	c, restoring := m.owners.clients[from], false
+	if c != nil {
+		restoring, c.restoring = c.restoring, false
+	}
+	if len(m.owners.byID) == 0 || len(field) > longestName {
 		return
 	}
-	if hash, _ := cutPair(place); hash == string(key) {
-		record, _ := schedule.Get(m.messageID(tag))
-		m.owners.noteErased(from, tag, deliveriesIn(record))
-		m.end(db, &schedule, tag)
+	schedule, tag := deliveries(db), string(field)
+	o, place := m.erasedCopy(db, &schedule, from, string(key), tag)
+	if o == nil {
+		return
 	}
+	c, now := m.owners.client(from), db.Tx().Now()
+	c.activeAt = now
+	if restoring && m.lastCopy(&schedule, tag) > 0 && !stillRecorded(db, place, tag) {
+		// Another copy took the shared record with it, so kombu has nothing to push.
+		if o.recorder == c {
+			m.await(&absence{db: o.db, next: now, certain: true, blameless: true}, o)
+		}
+		return
+	}
+	record, _ := schedule.Get(m.messageID(o.name))
+	c.erased = erased{tagOf(o.name), now, o.takenAt, deliveriesIn(record), o.leaving}
+	delete(m.deaths, tag)
+	m.end(db, o.name)
 }
 
-func (m *mode) end(db store.DB, schedule *store.Schedule, tag string) {
-	schedule.Remove(m.messageID(tag))
-	schedule.Remove(m.recordID(tag))
-	m.owners.forget(taskKey{db.Number(), tag})
+// erasedCopy picks the delivery that a client's HDEL concerns, and returns where it
+// is recorded. That is the client's own if it has one, or else one whose recorder has closed.
+func (m *mode) erasedCopy(db store.DB, schedule *store.Schedule, from hook.Client, key, tag string) (found *owner, at string) {
+	for o := range m.copies(db, schedule, tag) {
+		place, recorded := schedule.Get(m.recordID(o.name))
+		if !recorded {
+			continue
+		}
+		switch hash, _ := cutPair(place); {
+		case hash != key:
+		case o.recorder != nil && o.recorder.id == from:
+			return o, place
+		case found == nil, found.recorder.open() && !o.recorder.open():
+			found, at = o, place
+		}
+	}
+	return found, at
 }
 
-// screen keeps the tasks of connected workers
-// from the sweep that would restore them.
+// screen returns a function that picks the members of key to keep from a sweep, or
+// nil. They are the tasks that a worker is thought to have, which the sweep would restore.
 func (m *mode) screen(db store.DB, key []byte) func(member []byte) bool {
-	if !m.owners.isIndex(key) {
+	if !m.indexes.has(key) {
 		return nil
 	}
-	since := after(db, -m.settings.Get().CeleryCeiling)
+	schedule, since := deliveries(db), after(db, -m.settings.Get().CeleryCeiling)
 	return func(tag []byte) bool {
-		o, known := m.owners.of(taskKey{db.Number(), string(tag)}, m.store.RoleEpoch())
-		return known && o.takenAt > since
-	}
-}
-
-// closed follows a client's last command.
-func (m *mode) closed(client hook.Client) {
-	orphans := m.owners.close(client)
-	if len(orphans) == 0 {
-		return
-	}
-	m.chores.add(func(tx *store.Tx) {
-		for _, task := range orphans {
-			schedule, id := tx.DB(task.db).Schedule(store.Standalone, deliveriesKey), m.messageID(task.tag)
-			if _, delivered := schedule.Get(id); delivered {
-				schedule.Reschedule(id, tx.Now())
-			} else {
-				m.owners.forget(task)
+		for o := range m.copies(db, &schedule, string(tag)) {
+			if (o.connected() || o.vouched) && o.takenAt > since {
+				return true
 			}
 		}
-	})
+		return false
+	}
 }
 
-// check is the alarm of a delivery. It puts the message back if its consumer
-// has gone, and otherwise sets when to look again.
+// check is the alarm of a delivery. It ends one that kombu no longer has a record of.
+// With the mode off, it leaves to the workers all that they can restore, and puts
+// back the rest.
 func (m *mode) check(db store.DB, _ []byte, schedule *store.Schedule, id []byte) {
-	tag, settings := string(id[1:]), m.settings.Get()
-	task := taskKey{db.Number(), tag}
-	record, _ := schedule.Get(m.messageID(tag))
-	place, recorded := schedule.Get(m.recordID(tag))
-	o, known := m.owners.of(task, m.store.RoleEpoch())
-
-	var again int64
+	m.sync(db.Tx())
+	name, on := string(id[1:]), m.settings.Get().Celery
+	tag, o := tagOf(name), m.owners.byID[deliveryID{db.Number(), name}]
+	place, recorded := schedule.Get(m.recordID(name))
+	sweepable := recorded && stillRecorded(db, place, tag)
+	// No sweep finds a copy whose record went with another copy, so the broker stands in.
+	overdue := !on || o != nil && o.absence != nil && !o.vouched && after(db, -visibilityTimeout) > o.absence.since
 	switch {
-	case recorded && (!settings.Celery || !stillRecorded(db, place, tag)):
-		m.end(db, schedule, tag) // the workers' own bookkeeping has it, or has dropped it
-		return
-	case known && o.connected() && !recorded: // after a restart, only this alarm would put it back
-		again = after(db, max(settings.CeleryGrace, blockedRetry))
-	case known && o.connected(), recorded && !known:
-		again = after(db, checkInterval)
-	case recorded:
-		again = m.owners.orphanedSince(task, db.Tx().Now()) + settings.CeleryGrace.Milliseconds()
-	}
-	if again <= db.Tx().Now() {
-		d := decodeDelivery(record)
-		if m.admit(db, d.key, store.Back, d.message) == nil {
-			m.log.Info().Str("tag", tag).Bytes("list", d.key).Msg("took back a task from a consumer that has gone")
-			if recorded {
-				unrecord(db, place, tag)
-			}
-			m.end(db, schedule, tag)
-			return
-		}
-		again = after(db, blockedRetry)
-	}
-	schedule.Reschedule(id, again)
-}
-
-func stillRecorded(db store.DB, place, tag string) bool {
-	key, _ := cutPair(place)
-	hash, _ := db.Hash([]byte(key)) // another kind of value has no fields
-	_, ok := hash.Get([]byte(tag))
-	return ok
-}
-
-// unrecord does what the consumer would have done to restore the message.
-func unrecord(db store.DB, place, tag string) {
-	hashKey, indexKey := cutPair(place)
-	if hash, err := db.Hash([]byte(hashKey)); err == nil {
-		hash.Delete([]byte(tag))
-	}
-	if index, err := db.SortedSet([]byte(indexKey)); err == nil {
-		index.Remove([]byte(tag))
+	case sweepable && !on, recorded && !sweepable && m.lastCopy(schedule, tag) == 0:
+		m.end(db, name)
+	case sweepable || !overdue:
+		schedule.Reschedule(id, after(db, checkInterval))
+	case !m.putBack(db, name, blameless):
+		schedule.Reschedule(id, after(db, blockedRetry))
 	}
 }

@@ -24,6 +24,10 @@ type envelope struct {
 	eta, processBy int64
 	// tagAt is where the tag stands in the message, or 0 if it is escaped there.
 	tagAt uint32
+	// idIsObject is set if the id is a number or a UUID, and id then has its digits.
+	idIsObject bool
+	// stamps is that header's JSON.
+	stamps, exchange string
 }
 
 type envelopeKind uint8
@@ -36,7 +40,7 @@ const (
 
 const (
 	priorities = 10
-	// longestName bounds the tags and ids that are trusted to be what they seem.
+	// longestName bounds the tags and names that are trusted to be what they seem.
 	longestName = 256
 )
 
@@ -64,7 +68,7 @@ func open(value string) (e envelope) {
 	}
 	e.id = cmp.Or(e.id, correlationID)
 	switch {
-	case e.tag == "" || len(e.tag) > longestName || len(e.id) > longestName:
+	case e.tag == "" || len(e.tag) > longestName || strings.Contains(e.tag, "\x00"):
 		return envelope{}
 	case asReply && e.name == "" && e.id == "":
 		e.kind = controlReply
@@ -100,7 +104,11 @@ func (e *envelope) readHeaders(s *scanner) (asReply bool) {
 		case "task":
 			e.name = s.string()
 		case "id":
-			e.id = s.string()
+			e.readID(s)
+		case "stamps":
+			start := s.at
+			s.skip()
+			e.stamps = s.text[start:s.at]
 		case "ticket":
 			hasTicket = s.peek() == '"'
 		case "clock":
@@ -113,6 +121,19 @@ func (e *envelope) readHeaders(s *scanner) (asReply bool) {
 		}
 	}
 	return hasTicket && hasClock
+}
+
+func (e *envelope) readID(s *scanner) {
+	if s.peek() == '"' {
+		e.id = s.string()
+		return
+	}
+	switch id := s.value(); {
+	case id.Type == gjson.Number:
+		e.id, e.idIsObject = id.Raw, true
+	case id.IsObject():
+		e.id, e.idIsObject = id.Get("__value__.hex").Str, true
+	}
 }
 
 func (e *envelope) readProperties(s *scanner) (correlationID string, hasReplyTo bool) {
@@ -133,8 +154,11 @@ func (e *envelope) readProperties(s *scanner) (correlationID string, hasReplyTo 
 			}
 		case "delivery_info":
 			for key := range s.members() {
-				if key == "routing_key" {
+				switch key {
+				case "routing_key":
 					e.routingKey = s.string()
+				case "exchange":
+					e.exchange = s.string()
 				}
 			}
 		}

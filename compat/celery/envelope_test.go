@@ -14,7 +14,9 @@ func TestOpen(t *testing.T) {
 		value string
 		want  envelope
 	}{
-		"protocol 2": {sent, envelope{taskMessage, "tag-1", "id-1", "tasks.add", "mail", 9, 1893549845001, 1893456000500, 0}},
+		"protocol 2": {sent, envelope{
+			kind: taskMessage, tag: "tag-1", id: "id-1", name: "tasks.add", routingKey: "mail", priority: 9, eta: 1893549845001, processBy: 1893456000500,
+		}},
 		"protocol 1": {
 			`{"body": "", "headers": {}, "properties": {"correlation_id": "id-2", "reply_to": "r", "priority": "4", "delivery_tag": "t"}}`,
 			envelope{kind: taskMessage, tag: "t", id: "id-2", priority: 4},
@@ -91,6 +93,8 @@ func FuzzOpen(f *testing.F) {
 		if name := queueName(key, &e); name != key[:len(name)] {
 			t.Errorf("%q is put in the queue %q", key, name)
 		}
-		revoked([]byte(value))
+		if marked := open(string(markRedelivered([]byte(value)))); e.kind == taskMessage && (marked.kind != e.kind || marked.tag != e.tag) {
+			t.Errorf("marked as redelivered, %+v becomes %+v", e, marked)
+		}
 	})
 }

@@ -87,6 +87,32 @@ func (s *separators) queueOf(key string) string {
 	return key
 }
 
+// indexes are the keys of the sorted sets that consumers record their deliveries in.
+type indexes struct {
+	mu   sync.Mutex
+	keys map[string]struct{}
+}
+
+func (x *indexes) add(key []byte) {
+	const mostIndexes = 4096
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if _, known := x.keys[string(key)]; known {
+		return
+	}
+	if x.keys == nil || len(x.keys) == mostIndexes {
+		x.keys = map[string]struct{}{} // those in use come back with their next record
+	}
+	x.keys[string(key)] = struct{}{}
+}
+
+func (x *indexes) has(key []byte) bool {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	_, ok := x.keys[string(key)]
+	return ok
+}
+
 // sample opens a message of the list key, ready or held, if it has any.
 func sample(db store.DB, key string) envelope {
 	if list, _ := db.List([]byte(key)); list.Exists() {
@@ -103,7 +129,7 @@ func sample(db store.DB, key string) envelope {
 func (m *mode) QueueOf(db store.DB, key string) string {
 	e := sample(db, key)
 	if e.kind == controlReply || strings.Contains(key, ".reply.celery.pidbox") ||
-		strings.HasSuffix(key, "unacked_index") || m.owners.isIndex([]byte(key)) {
+		strings.HasSuffix(key, "unacked_index") || m.indexes.has([]byte(key)) {
 		return ""
 	}
 	m.separators.learn(key, &e)
@@ -124,11 +150,11 @@ func (m *mode) Parts(name string) []string {
 // Completer implements backlog.Grouping.
 func (m *mode) Completer(db store.DB, hold store.Hold) (func(*backlog.Queue), []string, error) {
 	inFlight := map[string]int{}
-	err := hold(m.deliveryShard(), func() {
-		schedule := db.Schedule(store.Standalone, deliveriesKey)
+	err := hold(m.shards, func() {
+		schedule := deliveries(db)
 		for id, record := range schedule.All() {
 			if id[0] == 'm' {
-				key, _ := cutPair(record[4:])
+				key, _ := cutDelivery(record)
 				inFlight[m.separators.queueOf(key)]++
 			}
 		}

@@ -1,30 +1,23 @@
 package celery
 
 import (
-	"bytes"
-	"encoding/base64"
 	"encoding/binary"
+	"math"
 	"math/rand/v2"
-	"regexp"
 	"slices"
 	"strconv"
 	"time"
 
-	"github.com/tidwall/gjson"
-
 	"skipq/internal/store"
 )
 
-const (
-	// blockedRetry is how long a task waits before it tries again to enter a
-	// key that holds another kind of value.
-	blockedRetry = time.Second
-	// revokeLead is the head start that a revoke gets over the task it names.
-	revokeLead = 250 * time.Millisecond
-)
+// blockedRetry is how long a task waits before it tries again to enter a
+// key that holds another kind of value.
+const blockedRetry = time.Second
 
 // A held record is the deliveries, little-endian, and then the message. Its id
 // is the task's, so that a revoke finds it; further copies add a NUL and a number.
+// Its time's lead is how far before that time its place is, up to six days.
 
 // numberedCopies is how many held messages of one task id a revoke finds. Any
 // more get random numbers, so that a free id never takes a long search.
@@ -51,71 +44,53 @@ func hold(db store.DB, key []byte, e *envelope, msg message, until int64) {
 		}
 	}
 	record := binary.LittleEndian.AppendUint32(make([]byte, 0, 4+len(msg.bytes)), msg.deliveries)
-	held.Put(id, append(record, msg.bytes...), until)
+	held.Note(id, append(record, msg.bytes...))
+	holdUntil(&held, id, msg.place, until)
+}
+
+func holdUntil(held *store.Schedule, id []byte, place, until int64) {
+	var lead int64
+	if place != 0 {
+		lead = min(max(until*placesPerMilli-place, 0), math.MaxUint32)
+	}
+	held.RescheduleWithLead(id, until, uint32(lead))
+}
+
+// placeOf returns a held task's place and time.
+func placeOf(held *store.Schedule, id []byte) (place, until int64) {
+	until, _ = held.Time(id)
+	return until*placesPerMilli - int64(held.Lead(id)), until
 }
 
 func heldMessage(record string) message {
 	raw := []byte(record)
-	return message{binary.LittleEndian.Uint32(raw), raw[4:]}
+	return message{deliveries: binary.LittleEndian.Uint32(raw), bytes: raw[4:]}
 }
 
 // release is the alarm of a held task.
 func (m *mode) release(db store.DB, key []byte, held *store.Schedule, id []byte) {
 	record, _ := held.Get(id)
-	if m.admit(db, key, store.Front, heldMessage(record)) != nil {
-		held.Reschedule(id, after(db, blockedRetry))
+	msg := heldMessage(record)
+	if msg.place, msg.dueAt = placeOf(held, id); m.admit(db, key, store.Front, msg) != nil {
+		holdUntil(held, id, msg.place, after(db, blockedRetry))
 		return
 	}
 	held.Remove(id)
 }
 
-// published follows PUBLISH. A revoke releases the held tasks that
-// it names: workers forget a revoke in time, and only a worker that meets the
-// task discards it and records its state.
-func (m *mode) published(db int, channel, message []byte) {
-	if !bytes.HasSuffix(channel, []byte(".pidbox")) {
-		return
-	}
-	var ids [][]byte
-	for _, task := range revoked(message) {
-		for n := range uint64(numberedCopies) {
-			ids = append(ids, heldID(task, n))
-		}
-	}
-	if len(ids) == 0 {
-		return
-	}
-	m.chores.add(func(tx *store.Tx) {
-		db := tx.DB(db)
-		soon := after(db, revokeLead)
-		for _, key := range db.ScheduleKeys(store.Delayed) {
-			held := db.Schedule(store.Delayed, []byte(key))
-			for _, id := range ids {
-				if until, ok := held.Time(id); ok && until > soon {
-					held.Reschedule(id, soon)
+// releaseRevoked makes held tasks due, so that a worker discards them while the revoke
+// is remembered, and their state does not wait for their eta. The transaction holds every key.
+func releaseRevoked(db store.DB, tasks []string) {
+	now := db.Tx().Now()
+	for _, key := range db.ScheduleKeys(store.Delayed) {
+		held := db.Schedule(store.Delayed, []byte(key))
+		for _, task := range tasks {
+			for n := range uint64(numberedCopies) {
+				id := heldID([]byte(task), n)
+				if place, until := placeOf(&held, id); until > now {
+					holdUntil(&held, id, min(place, now*placesPerMilli), now)
 				}
 			}
 		}
-	})
-}
-
-var uuids = regexp.MustCompile(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}`)
-
-// revoked returns the ids of the tasks that a control message revokes.
-func revoked(control []byte) (ids [][]byte) {
-	body, err := base64.StdEncoding.DecodeString(gjson.GetBytes(control, "body").Str)
-	if err != nil || !bytes.Contains(body, []byte("revoke")) {
-		return nil
 	}
-	if gjson.GetBytes(control, "content-type").Str != "application/json" {
-		// Every other serializer leaves text as it is. A wrong guess only makes
-		// a worker hold the task, as it would on Redis.
-		return uuids.FindAll(body, -1)
-	}
-	if gjson.GetBytes(body, "method").Str == "revoke" {
-		for _, id := range gjson.GetBytes(body, "arguments.task_id").Array() {
-			ids = append(ids, []byte(id.Str))
-		}
-	}
-	return ids
 }

@@ -1,6 +1,9 @@
 package celery
 
 import (
+	"bytes"
+
+	"skipq/compat/celery/internal/pidbox"
 	"skipq/internal/hook"
 	"skipq/internal/store"
 )
@@ -8,51 +11,94 @@ import (
 // kombuCommands hooks the commands that kombu's Redis transport is made of. It
 // sends with LPUSH and receives with BRPOP. It records what it has received with
 // ZADD and HSET in one transaction, and acknowledges with HDEL. It sweeps the
-// records by falling score, and restores a message with RPUSH. Control messages
-// go by PUBLISH.
+// records by falling score. To restore a message it watches the records, and then
+// erases one and pushes in one transaction. Control messages go by PUBLISH to
+// those who have sent PSUBSCRIBE.
 func (m *mode) kombuCommands() map[string]*hook.Command {
-	deliveries := m.deliveryShard()
-	push := &hook.Command{Shards: deliveries, Push: func(c hook.Call, list *store.List, end store.End, element []byte) {
-		m.push(c.DB, c.Client, list, c.Args[1], end, element)
+	push := &hook.Command{Shards: m.shards, Push: func(c hook.Call, list *store.List, end store.End, element []byte) {
+		m.sync(c.DB.Tx())
+		m.push(c, list, end, element)
 	}}
-	sweep := &hook.Command{Filter: func(c hook.Call, byScore, reverse bool) func([]byte) bool {
-		if !byScore || !reverse {
+	sweep := &hook.Command{Shards: m.shards, Filter: func(c hook.Call, byScore, reverse bool) func([]byte) bool {
+		if m.sync(c.DB.Tx()); !byScore || !reverse {
 			return nil
 		}
 		return m.screen(c.DB, c.Args[1])
 	}}
+	replace := &hook.Command{After: m.synced(func(c hook.Call) { m.reconcile(c.DB.Tx()) })}
 	return map[string]*hook.Command{
 		"lpush": push, "rpush": push, "lpushx": push, "rpushx": push,
 		"brpop": {
-			Shards: deliveries,
-			Before: func(c hook.Call) {
-				if c.Origin == hook.FromClient {
-					m.polls(c.DB, c.Client)
-				}
-			},
+			Shards: m.shards,
+			Before: m.synced(m.polls),
+			// One that cannot block is no consumer's poll.
+			Offers: func(c hook.Call, key []byte) bool { return !c.Origin.MayBlock() || m.choose(c.DB, c.Client, key) },
 			Pop: func(c hook.Call, list *store.List, key []byte) string {
-				if !c.Origin.MayBlock() { // so it is no consumer's poll
+				if !c.Origin.MayBlock() {
 					return list.Pop(store.Back)
 				}
 				return m.take(c.DB, c.Client, list, key)
 			},
 		},
 		"zadd": {After: func(c hook.Call) {
-			if c.Origin == hook.FromTransaction && len(c.Args) == 4 {
+			// A transaction that goes on to HSET holds these keys.
+			if c.Origin == hook.FromTransaction && len(c.Args) == 4 && c.DB.Holds(deliveriesKey) && c.DB.Holds(controlKey) {
+				m.sync(c.DB.Tx())
 				m.scored(c.Client, c.Args[1], c.Args[3])
 			}
 		}},
-		"hset": {Shards: deliveries, After: func(c hook.Call) {
+		"hset": {Shards: m.shards, After: m.synced(func(c hook.Call) {
 			for i := 2; i < len(c.Args); i += 2 {
 				m.stored(c.DB, c.Client, c.Args[1], c.Args[i])
 			}
-		}},
-		"hdel": {Shards: deliveries, After: func(c hook.Call) {
+		})},
+		"hdel": {Shards: m.shards, Before: m.synced(func(c hook.Call) {
 			for _, field := range c.Args[2:] {
-				m.erased(c.DB, c.Client, c.Args[1], field)
+				m.erasing(c.DB, c.Client, c.Args[1], field)
+			}
+		})},
+		"watch":  {Shards: m.shards, After: m.synced(func(c hook.Call) { m.owners.client(c.Client).restoring = true })},
+		"zrange": sweep, "zrevrangebyscore": sweep,
+		"flushdb": replace, "flushall": replace, "swapdb": replace,
+
+		"publish": {ShardsFor: m.shardsToPublish, After: func(c hook.Call) {
+			if isControl(c.Args[1]) && c.DB.HoldsAll() && m.writable() {
+				m.sync(c.DB.Tx())
+				m.published(c.DB, c.Args[1], string(c.Args[2]))
 			}
 		}},
-		"zrange": sweep, "zrevrangebyscore": sweep,
-		"publish": {After: func(c hook.Call) { m.published(c.DB.Number(), c.Args[1], c.Args[2]) }},
+		"psubscribe":   {After: func(c hook.Call) { m.listeners.join(c.Client, c.DB.Number(), c.Args[1:], m.store.Now()) }},
+		"punsubscribe": {After: func(c hook.Call) { m.listeners.leave(c.Client, c.Args[1:], m.store.Now()) }},
+		"reset":        {After: func(c hook.Call) { m.listeners.leave(c.Client, nil, m.store.Now()) }},
+	}
+}
+
+func (m *mode) synced(f func(hook.Call)) func(hook.Call) {
+	return func(c hook.Call) {
+		m.sync(c.DB.Tx())
+		f(c)
+	}
+}
+
+func isControl(name []byte) bool { return bytes.HasSuffix(name, []byte(pidbox.Suffix)) }
+
+// shardsToPublish has a revoke stored before it is acknowledged.
+func (m *mode) shardsToPublish(args [][]byte) store.Shards {
+	if isControl(args[1]) && m.writable() {
+		return store.AllShards
+	}
+	return 0
+}
+
+// published follows a message on a control channel.
+func (m *mode) published(db store.DB, channel []byte, message string) {
+	switch command, readable := pidbox.ReadCommand(message); {
+	case !readable:
+		m.listeners.noteUnreadable(db)
+	case command.From != "":
+		m.owners.noteHello(command.ReplyTo, command.From)
+	case len(command.IDs)+len(command.Stamps) > 0:
+		m.remember(db, channel, message, &command)
+		releaseRevoked(db, command.IDs)
 	}
 }

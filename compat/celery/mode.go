@@ -9,24 +9,43 @@
 //
 //   - held, in its list's Delayed schedule, until its eta (held.go);
 //   - ready, in its list, which is ranked by urgency (ready.go);
-//   - delivered, in the Standalone schedule, from BRPOP until the worker
-//     acknowledges it or it is put back (delivery.go);
+//   - delivered, in a Standalone schedule, from BRPOP until the worker
+//     acknowledges it or it is put back (delivery.go, records.go);
 //   - dead, in a plain list.
 //
-// All of that is stored. Only who has a delivered message is not (owners.go):
-// connections do not outlive the process, and without them the workers' own
-// visibility timeout applies as it does on Redis.
+// # A worker's duties
+//
+// On Redis it is a worker that holds a task until its eta, and that puts it back.
+// The broker takes those duties over, and so has to do all that a worker does
+// with a task that it holds:
+//
+//   - it keeps the task when its queue expires (the store spares Delayed);
+//   - it runs the task ahead of those that were sent later (ready.go);
+//   - it remembers revokes, and discards what they name (revokes.go);
+//   - it marks what it puts back as redelivered (returns.go);
+//   - it holds one worker's death against no bystander, and its own shutdown
+//     against nobody (returns.go, choice.go);
+//   - it knows that it is alive, however idle, and what it is running (absence.go).
+//
+// Where only a worker can know or act, the broker asks or tells it through Celery's
+// control channel (listeners.go, questions.go). Where it cannot find out, it leaves
+// the task to the workers' visibility timeout, as on Redis.
+//
+// # What is stored
+//
+// Tasks, revokes and the reply queues to clear are stored. Who has a delivered task
+// is not (owners.go): connections do not outlive a leadership. A new leader begins
+// with every delivery's owner absent.
 //
 // # Locks
 //
-// Every delivery of a database is under one key, whose shard each command that
-// could touch one holds. kombu's single hash of unacknowledged messages puts
-// those commands in single file anyway. owners.mu is a leaf.
+// Each command that could touch a delivery holds mode.shards, which also guards
+// what is kept in memory. kombu's single hash of unacknowledged messages puts those
+// commands in single file anyway. The few mutexes are leaves.
 package celery
 
 import (
 	"context"
-	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -37,17 +56,60 @@ import (
 	"skipq/internal/store"
 )
 
+// These name the two Standalone schedules. No command can reach them.
+var (
+	deliveriesKey = []byte("celery")
+	controlKey    = []byte("celery:control")
+)
+
 // mode is Celery mode. With the setting off it only finishes what an earlier
 // run left, and groups lists into queues.
 type mode struct {
 	store    *store.Store
 	settings *config.Live
 	log      zerolog.Logger
+	engine   hook.Engine
+	// shards covers deliveriesKey and controlKey.
+	shards store.Shards
 
-	owners     owners
+	// Each of these has a mutex.
 	separators separators
-	chores     chores
-	scratch    scratch
+	indexes    indexes
+	listeners  listeners
+	closings   closings
+
+	// shards guards the rest.
+	leadership
+	places  places
+	scratch scratch
+	// chosen is how far from the back of its list the task stands that BRPOP is about to take.
+	chosen int
+	wake   chan struct{}
+}
+
+// leadership is what has been learnt since this node last began to serve.
+type leadership struct {
+	// epoch is one more than the store's role epoch, and since is in Unix milliseconds.
+	epoch uint64
+	since int64
+
+	owners    owners
+	absences  []*absence
+	questions map[string]*absence // by ticket
+	// deaths counts, by tag, the workers that a task has seen die.
+	deaths map[string]uint32
+	// repeated has when a revoke was last published again.
+	repeated map[revokeID]int64
+	// offers has when to offer a list to its waiters, and replies when one is abandoned.
+	offers, replies map[listID]int64
+	// patrolAt is the earliest time in absences, offers and replies.
+	patrolAt int64
+}
+
+// listID names a list.
+type listID struct {
+	db  int
+	key string
 }
 
 // Plugs is what [Install] gives the server to wire in. Like Install, it is of no
@@ -67,58 +129,48 @@ func Install(s *store.Store, settings *config.Live, log zerolog.Logger) Plugs {
 	if s == nil || settings == nil {
 		panic("celery: Install needs a store and settings, which only skipq's own server can make; run skipq --celery yes instead")
 	}
-	m := &mode{store: s, settings: settings, log: log, owners: newOwners()}
-	m.chores.wake = make(chan struct{}, 1)
+	m := &mode{
+		store: s, settings: settings, log: log,
+		shards: s.ShardOf(deliveriesKey) | s.ShardOf(controlKey), wake: make(chan struct{}, 1),
+	}
 	on := settings.Get().Celery
 	s.SetAlarm(store.Delayed, store.Alarm{Ring: m.release, AtOnce: !on})
 	s.SetAlarm(store.Standalone, store.Alarm{Ring: m.check, AtOnce: !on})
 	hooks := &hook.Set{Reserve: reserveRules}
 	if on {
 		hooks.Commands, hooks.Closed = m.kombuCommands(), m.closed
+		hooks.Attach = func(e hook.Engine) { m.engine = e }
 	}
 	return Plugs{Dialect: hooks, Grouping: m, Run: m.run}
 }
 
-// chores are changes that need every key, asked for by callers that may hold
-// some or must not wait.
-type chores struct {
-	mu      sync.Mutex
-	pending []func(*store.Tx)
-	wake    chan struct{}
-}
-
-func (c *chores) add(chore func(*store.Tx)) {
-	c.mu.Lock()
-	c.pending = append(c.pending, chore)
-	c.mu.Unlock()
-	select {
-	case c.wake <- struct{}{}:
-	default:
+// sync comes before any use of the leadership. It starts a new one if the node's
+// role has changed.
+func (m *mode) sync(tx *store.Tx) {
+	if epoch := m.store.RoleEpoch() + 1; epoch != m.epoch {
+		m.leadership = leadership{
+			epoch: epoch, since: tx.Now(), owners: newOwners(), questions: map[string]*absence{}, deaths: map[string]uint32{},
+			repeated: map[revokeID]int64{}, offers: map[listID]int64{}, replies: map[listID]int64{},
+		}
+		m.reconcile(tx)
 	}
 }
 
-func (c *chores) take() []func(*store.Tx) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	pending := c.pending
-	c.pending = nil
-	return pending
-}
-
-func (m *mode) run(ctx context.Context) {
-	tx := m.store.NewTx()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-m.chores.wake:
+// reconcile makes memory agree with data that it did not see change: by a replay, a
+// flush or a swap.
+func (m *mode) reconcile(tx *store.Tx) {
+	if m.store.Passive() {
+		return
+	}
+	for id, o := range m.owners.byID {
+		if _, delivered := m.delivery(tx.DB(id.db), id.name); !delivered {
+			m.owners.forget(o)
 		}
-		for _, chore := range m.chores.take() {
-			tx.LockWhenFree(store.AllShards)
-			if ctx.Err() == nil && !m.store.Passive() {
-				chore(tx)
-			}
-			tx.Unlock()
+	}
+	for number := range store.Databases {
+		m.loadReplies(tx.DB(number))
+		if m.settings.Get().Celery {
+			m.adopt(tx.DB(number))
 		}
 	}
 }

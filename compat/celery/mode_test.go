@@ -242,30 +242,6 @@ func TestAnyMixOfCommandsReplays(t *testing.T) {
 	clients.Wait()
 }
 
-// No connection is there to close after a restart, so the alarm has to be near.
-func TestUnrecordedDeliveryIsCheckedAtEveryGrace(t *testing.T) {
-	b := startBroker(t)
-	c, grace := b.dial(), config.Default().CeleryGrace
-	c.do("LPUSH", "celery", taskDue("a", "a", time.Now().Add(-time.Hour)))
-	c.do("BRPOP", "celery", 0)
-	untilCheck := func() time.Duration {
-		tx := b.data.NewTx()
-		tx.LockWhenFree(store.AllShards)
-		defer tx.Unlock()
-		schedule := tx.DB(0).Schedule(store.Standalone, deliveriesKey)
-		at, _ := schedule.Time([]byte("ma"))
-		return time.UnixMilli(at).Sub(b.now())
-	}
-	b.ahead.Add(int64(grace))
-	c.do("SET", "rouses the sweeper", "", "PX", 1)
-	for deadline := time.Now().Add(time.Minute); untilCheck() <= 0 && time.Now().Before(deadline); {
-		time.Sleep(5 * time.Millisecond)
-	}
-	if got := untilCheck(); got <= 0 || got > grace {
-		t.Fatalf("the next check is in %v, want within %v", got, grace)
-	}
-}
-
 func TestADeadWorkersTasksReturnInTheirOrder(t *testing.T) {
 	b := startBroker(t)
 	c, worker := b.dial(), b.dial()
@@ -283,7 +259,7 @@ func TestADeadWorkersTasksReturnInTheirOrder(t *testing.T) {
 	_ = worker.Close()
 	c.await("20", "LLEN", "celery")
 	for _, task := range tasks {
-		c.expect(task, "RPOP", "celery")
+		c.expect(string(markRedelivered([]byte(task))), "RPOP", "celery")
 	}
 }
 

@@ -1,230 +1,205 @@
 package celery
 
 import (
-	"cmp"
+	"bytes"
 	"slices"
 	"strings"
-	"sync"
 
 	"skipq/internal/hook"
 )
 
-// taskKey names a delivery.
-type taskKey struct {
-	db  int
-	tag string
+// deliveryID names a delivery.
+type deliveryID struct {
+	db   int
+	name string
 }
 
 // owner is the worker that has a delivery, as far as the broker can know it:
 // the connection that took the message, and the one that recorded it. The
 // worker is alive while either is open, polling or not.
 type owner struct {
-	taker, recorder *client // nil once closed
+	deliveryID
+	list *listCount
+	// Both are nil if the delivery is older than the leadership.
+	taker, recorder *client
 	recorded        bool
-	// takenAt and orphanedAt are in Unix milliseconds.
-	takenAt, orphanedAt int64
-	roleEpoch           uint64
-	// serial rises with each delivery.
-	serial uint64
+	// takenAt is in Unix milliseconds, and serial rises with each delivery.
+	takenAt int64
+	serial  uint64
+	// suspect is set if the task may be one that kills its worker.
+	suspect bool
+	// leaving is set if the message reached a worker that was shutting down.
+	leaving bool
+
+	// absence is set while no connection stands for the worker, and vouched while
+	// there is still reason to think that it has the task.
+	absence *absence
+	vouched bool
+	// worker is the name of the last worker that said it had the task.
+	worker string
 }
 
-func (o *owner) connected() bool { return o.taker != nil || o.recorder != nil }
+func (o *owner) connected() bool { return o.taker.open() || o.recorder.open() }
 
-// client is what is known of one connection.
+// workerName is empty if it has not been learnt.
+func (o *owner) workerName() string {
+	if o.worker == "" && o.taker != nil {
+		return o.taker.worker
+	}
+	return o.worker
+}
+
+// client is what is known of one connection. Its times are in Unix milliseconds.
 type client struct {
-	owned map[taskKey]struct{}
-	// lastTaken is the latest message that it took, if that has yet to be recorded.
-	lastTaken *taskKey
-	// silent is set once it has polled without recording what it took, and
-	// cleared if a record comes after all.
-	silent bool
+	id     hook.Client
+	closed bool
+	// keptOpen is set once it has taken or recorded a task.
+	keptOpen bool
+	activeAt int64
 
-	// index and indexed are the key and member of its latest ZADD.
+	// These concern a connection that polls. polledBefore is when the poll before the
+	// latest began.
+	firstPolledAt, polledAt, polledBefore int64
+	worker                                string
+	// holding counts its deliveries, and suspects are those of them that are suspects.
+	holding  int
+	suspects []*owner
+	// partner is the connection that has recorded for it.
+	partner *client
+	// lastTaken is its latest delivery, if that has yet to be recorded.
+	lastTaken *owner
+	// silent is set once it has polled without recording what it took, and cleared if
+	// a record of silentTag, the last that it took, comes after all.
+	silent    bool
+	silentTag string
+	absence   *absence
+
+	// These concern a connection that records. index and indexed are the key and
+	// member of its latest ZADD.
 	index, indexed []byte
-	// erased is the tag of the delivery that it last ended, after erasedDeliveries.
-	erased           string
-	erasedDeliveries uint32
+	// restoring is set from a WATCH until the next HDEL.
+	restoring bool
+	erased    erased
 }
 
-// owners links deliveries to connections. mu guards all that it reaches.
+func (c *client) open() bool { return c != nil && !c.closed }
+
+// erased is the delivery that a client last ended. A push of its tag in the same
+// transaction restores it.
+type erased struct {
+	tag         string
+	at, takenAt int64
+	deliveries  uint32
+	leaving     bool
+}
+
+// listCount counts the deliveries from one list.
+type listCount struct {
+	listID
+	n int
+}
+
+// owners links deliveries to connections. On a leader every delivery has an owner.
 type owners struct {
-	mu      sync.Mutex
-	byTask  map[taskKey]*owner
+	byID    map[deliveryID]*owner
 	clients map[hook.Client]*client
-	// indexes are the keys of the sorted sets that consumers record in.
-	indexes map[string]struct{}
-	taken   uint64
+	lists   map[listID]*listCount
+	// silent has the silent clients by their silentTag.
+	silent map[string]*client
+	// hellos has the names of starting workers by their routing key for replies.
+	hellos map[string]string
+	taken  uint64
 }
 
 func newOwners() owners {
-	return owners{byTask: map[taskKey]*owner{}, clients: map[hook.Client]*client{}, indexes: map[string]struct{}{}}
+	return owners{
+		byID: map[deliveryID]*owner{}, clients: map[hook.Client]*client{}, lists: map[listID]*listCount{},
+		silent: map[string]*client{}, hellos: map[string]string{},
+	}
 }
 
 func (os *owners) client(id hook.Client) *client {
 	c := os.clients[id]
 	if c == nil {
-		c = &client{owned: map[taskKey]struct{}{}}
+		c = &client{id: id}
 		os.clients[id] = c
 	}
 	return c
 }
 
-// take notes that a client has taken a message, and reports whether it is
-// expected to record it.
-func (os *owners) take(task taskKey, by hook.Client, now int64, roleEpoch uint64) bool {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	task.tag = strings.Clone(task.tag)
-	os.drop(task)
-	c := os.client(by)
-	if c.lastTaken != nil { // it took two in one transaction
-		os.drop(*c.lastTaken)
+// add makes the owner of a new delivery from the list key. taker may be nil.
+func (os *owners) add(id deliveryID, key []byte, taker *client, now int64) *owner {
+	list := os.lists[listID{id.db, string(key)}]
+	if list == nil {
+		list = &listCount{listID: listID{id.db, string(key)}}
+		os.lists[list.listID] = list
 	}
-	c.lastTaken, c.owned[task] = &task, struct{}{}
+	list.n++
 	os.taken++
-	os.byTask[task] = &owner{taker: c, takenAt: now, roleEpoch: roleEpoch, serial: os.taken}
-	return !c.silent
-}
-
-// excuse returns the message that a client took and did not record, if any.
-func (os *owners) excuse(id hook.Client) (taskKey, bool) {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	c := os.clients[id]
-	if c == nil || c.lastTaken == nil {
-		return taskKey{}, false
+	id.name = strings.Clone(id.name) // or it would keep the message alive
+	o := &owner{deliveryID: id, list: list, taker: taker, takenAt: now, serial: os.taken}
+	os.byID[id] = o
+	if taker != nil {
+		taker.holding++
+		taker.lastTaken = o
 	}
-	task := *c.lastTaken
-	c.silent = true
-	os.drop(task)
-	return task, true
+	return o
 }
 
-func (os *owners) noteIndex(id hook.Client, key, member []byte) {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	c := os.client(id)
-	c.index, c.indexed = append(c.index[:0], key...), append(c.indexed[:0], member...)
-}
-
-// record notes that a client has stored a hash field named like task's tag. It
-// reports whether that is a consumer's record, which comes after a ZADD of the
-// tag to the index that it returns.
-func (os *owners) record(task taskKey, from hook.Client) (index []byte, ok bool) {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	c := os.clients[from]
-	if c == nil || string(c.indexed) != task.tag {
-		return nil, false
+func (os *owners) forget(o *owner) {
+	delete(os.byID, o.deliveryID)
+	if o.list.n--; o.list.n == 0 {
+		delete(os.lists, o.list.listID)
 	}
-	if o := os.byTask[task]; o != nil && !o.recorded {
-		o.recorded, o.recorder, c.owned[task] = true, c, struct{}{}
-		if o.taker != nil {
-			o.taker.lastTaken, o.taker.silent = nil, false
-		}
-		if _, known := os.indexes[string(c.index)]; !known {
-			os.indexes[string(c.index)] = struct{}{}
-		}
+	o.absence = nil
+	c := o.taker
+	if c == nil {
+		return
 	}
-	return c.index, true
+	if c.holding--; c.lastTaken == o {
+		c.lastTaken = nil
+	}
+	if o.suspect {
+		c.suspects = slices.DeleteFunc(c.suspects, func(other *owner) bool { return other == o })
+	}
 }
 
-func (os *owners) isIndex(key []byte) bool {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	_, ok := os.indexes[string(key)]
-	return ok
-}
-
-func (os *owners) noteErased(id hook.Client, tag string, deliveries uint32) {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	c := os.client(id)
-	c.erased, c.erasedDeliveries = tag, deliveries
-}
-
-// takeErased returns the deliveries of the message that a client is restoring,
-// or 0 if it is a new one.
-func (os *owners) takeErased(id hook.Client, tag string) uint32 {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	if c := os.clients[id]; c != nil && c.erased == tag {
-		c.erased = ""
-		return c.erasedDeliveries
+// inFlight counts the deliveries from the list key.
+func (os *owners) inFlight(db int, key string) int {
+	if list := os.lists[listID{db, key}]; list != nil {
+		return list.n
 	}
 	return 0
 }
 
-// of returns the owner of a delivery, if it is known in this role epoch.
-func (os *owners) of(task taskKey, roleEpoch uint64) (owner, bool) {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	if o := os.byTask[task]; o != nil && o.roleEpoch == roleEpoch {
-		return *o, true
+// setSilentTag notes the last tag that a silent client took, or none.
+func (os *owners) setSilentTag(c *client, tag string) {
+	if os.silent[c.silentTag] == c {
+		delete(os.silent, c.silentTag)
 	}
-	os.drop(task)
-	return owner{}, false
+	if c.silentTag = strings.Clone(tag); tag != "" {
+		os.silent[c.silentTag] = c
+	}
 }
 
-// orphanedSince returns when a delivery was first seen to have no connection.
-func (os *owners) orphanedSince(task taskKey, now int64) int64 {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	o := os.byTask[task]
-	if o == nil {
-		return now
+// noteHello follows a worker's greeting to its peers. It waits for their replies on
+// the connection that it then takes tasks on, and so that connection gets its name.
+func (os *owners) noteHello(replyTo, worker string) {
+	const mostHellos = 1024
+	if len(os.hellos) >= mostHellos {
+		clear(os.hellos)
 	}
-	if o.orphanedAt == 0 {
-		o.orphanedAt = now
+	if replyTo != "" && len(replyTo) <= longestName && len(worker) <= longestName {
+		os.hellos[strings.Clone(replyTo)] = strings.Clone(worker)
 	}
-	return o.orphanedAt
 }
 
-// close forgets a client, and returns the deliveries that it was the last to hold.
-// The newest is first, since each one that is put back goes ahead of the rest.
-func (os *owners) close(id hook.Client) (orphans []taskKey) {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	c := os.clients[id]
-	if c == nil {
-		return nil
-	}
-	delete(os.clients, id)
-	for task := range c.owned {
-		o := os.byTask[task]
-		if o.taker == c {
-			o.taker = nil
-		}
-		if o.recorder == c {
-			o.recorder = nil
-		}
-		if !o.connected() {
-			orphans = append(orphans, task)
-		}
-	}
-	slices.SortFunc(orphans, func(a, b taskKey) int { return cmp.Compare(os.byTask[b].serial, os.byTask[a].serial) })
-	return orphans
-}
-
-func (os *owners) forget(task taskKey) {
-	os.mu.Lock()
-	defer os.mu.Unlock()
-	os.drop(task)
-}
-
-func (os *owners) drop(task taskKey) {
-	o := os.byTask[task]
-	if o == nil {
-		return
-	}
-	delete(os.byTask, task)
-	for _, c := range [...]*client{o.taker, o.recorder} {
-		if c == nil {
-			continue
-		}
-		delete(c.owned, task)
-		if c.lastTaken != nil && *c.lastTaken == task {
-			c.lastTaken = nil
+// nameByPoll names a client that polls a list of replies to a hello.
+func (os *owners) nameByPoll(c *client, key []byte) {
+	for replyTo, worker := range os.hellos {
+		if bytes.Contains(key, []byte(replyTo)) {
+			c.worker = worker
+			delete(os.hellos, replyTo)
 		}
 	}
 }

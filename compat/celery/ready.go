@@ -5,63 +5,131 @@ import (
 	"skipq/internal/store"
 )
 
+// A place is when a task was sent, in eighths of a millisecond. The fraction keeps a
+// held task in order with the ready ones that were sent in the same millisecond.
+const (
+	placesPerMilli = 8
+	// firstPlace is ahead of all others.
+	firstPlace = 1
+)
+
+// places gives even places to ready tasks, and odd ones to held tasks.
+type places struct{ last int64 }
+
+func (p *places) next(now int64, held bool) int64 {
+	if p.last/placesPerMilli != now {
+		p.last = now * placesPerMilli
+	}
+	if odd := p.last%2 == 1; odd != held && (p.last+1)/placesPerMilli == now {
+		p.last++
+	}
+	return p.last
+}
+
 // A ready task's rank is its priority and then the millisecond to process it
-// by, packed into an integer that a float64 holds exactly.
+// by, packed into a number that a float64 holds exactly, with a place's fraction.
 func rankOf(priority int, processBy int64) float64 {
 	return float64(int64(priority)*(latestTime+1) + min(processBy, latestTime))
 }
 
+// message is a task's bytes, with what the broker keeps about it.
+type message struct {
+	// deliveries counts those that failed.
+	deliveries uint32
+	bytes      []byte
+	// place and dueAt, in Unix milliseconds, are 0 for a task that is sent now.
+	place, dueAt int64
+}
+
 // push is LPUSH or RPUSH of one element.
-func (m *mode) push(db store.DB, from hook.Client, list *store.List, key []byte, end store.End, element []byte) {
+func (m *mode) push(c hook.Call, list *store.List, end store.End, element []byte) {
 	switch e := openBytes(element); e.kind {
 	case taskMessage:
-		m.separators.learn(string(key), &e)
-		deliveries := m.owners.takeErased(from, e.tag)
-		switch {
-		case m.exhausted(deliveries):
-			// Its dead letters are not held here, but they are when an alarm rings.
-			hold(db, key, &e, message{deliveries, element}, db.Tx().Now())
-		case e.eta > db.Tx().Now():
-			hold(db, key, &e, message{deliveries, element}, e.eta)
-		default:
-			m.enqueue(db, list, end, &e, message{deliveries, element})
-		}
+		m.pushTask(c, list, end, &e, element)
 	case controlReply:
-		list.Push(end, element)
-		if list.Len() == 1 { // a list that began with anything else is not ours to expire
-			db.SetExpireAt(key, after(db, m.settings.Get().CeleryReplyTTL))
-		}
+		m.pushReply(c.DB, list, c.Args[1], end, &e, element)
 	default:
 		list.Push(end, element)
 	}
 }
 
-// message is a task's bytes, exactly as they were pushed, and how often it has
-// been delivered.
-type message struct {
-	deliveries uint32
-	bytes      []byte
-}
-
-func (m *mode) exhausted(deliveries uint32) bool {
-	limit := m.settings.Get().CeleryMaxDeliveries
-	return limit > 0 && int64(deliveries) >= int64(limit)
-}
-
-// enqueue makes a task ready. From the front it takes its turn; from the back,
-// where kombu restores, it goes ahead of its priority.
-func (m *mode) enqueue(db store.DB, list *store.List, end store.End, e *envelope, msg message) {
-	processBy := e.processBy
-	if processBy == 0 {
-		processBy = after(db, m.settings.Get().CelerySlack)
+func (m *mode) pushTask(c hook.Call, list *store.List, end store.End, e *envelope, element []byte) {
+	db, key, now := c.DB, c.Args[1], c.DB.Tx().Now()
+	m.separators.learn(string(key), e)
+	msg, notBefore := message{bytes: element}, int64(0)
+	if c.Origin == hook.FromTransaction {
+		msg.deliveries, notBefore = m.restoring(c, end, e.tag)
 	}
-	rank := store.Rank{Value: rankOf(e.priority, processBy), Deliveries: msg.deliveries, Hint: e.tagAt}
+	if e.eta > now && m.mayHold(db, e) {
+		notBefore = max(notBefore, e.eta)
+	}
+	switch {
+	case m.exhausted(db, key, msg.deliveries):
+		// Its dead letters are not held here, but they are when an alarm rings.
+		hold(db, key, e, msg, now)
+	case notBefore > now:
+		msg.place = m.places.next(now, true)
+		hold(db, key, e, msg, notBefore)
+	default:
+		m.enqueue(db, list, end, e, msg)
+	}
+}
+
+// mayHold is false for a task that workers may know to be revoked. They discard it
+// when they get it, and might have forgotten by its eta.
+func (m *mode) mayHold(db store.DB, e *envelope) bool {
+	revokes := openRevokes(db)
+	_, _, revoked := revokes.find(e)
+	return !revoked && !m.listeners.mayKnowMore(db)
+}
+
+// restoring returns what judge does for a message that a client is restoring, and
+// zeros for a new one. kombu pushes to the front what a task has rejected, and to the
+// back what a worker gives up when it stops, or finds in a sweep.
+func (m *mode) restoring(call hook.Call, end store.End, tag string) (count uint32, notBefore int64) {
+	db, key, c := call.DB, call.Args[1], m.owners.clients[call.Client]
+	if c == nil || c.erased.tag != tag || c.erased.at != db.Tx().Now() {
+		return 0, 0
+	}
+	// It pushes to each queue that is bound, and so also restores the other absent copies.
+	schedule := deliveries(db)
+	for o := range m.copies(db, &schedule, tag) {
+		if o.absence != nil && o.list.key == string(key) {
+			m.end(db, o.name)
+			break
+		}
+	}
+	b := guilty
+	if end == store.Back || c.erased.leaving {
+		b = blameless
+	}
+	return m.judge(db, key, c.erased.deliveries, c.erased.takenAt, b)
+}
+
+// enqueue makes a task ready. From the front it takes the place that its sending
+// gave it; from the back, where kombu restores, it goes ahead of its priority.
+func (m *mode) enqueue(db store.DB, list *store.List, end store.End, e *envelope, msg message) {
+	rank := store.Rank{Value: rankOf(e.priority, e.processBy), Deliveries: msg.deliveries, Hint: e.tagAt}
+	if e.processBy == 0 {
+		slack := m.settings.Get().CelerySlack.Milliseconds()
+		if msg.place == 0 {
+			msg.place = m.places.next(db.Tx().Now(), false)
+		} else {
+			rank.Deadline = rankOf(e.priority, msg.dueAt+slack)
+		}
+		rank.Value = rankOf(e.priority, msg.place/placesPerMilli+slack) + float64(msg.place%placesPerMilli)/placesPerMilli
+	}
 	if end == store.Back {
-		if first, ok := list.LowestFrom(rankOf(e.priority, 0)); ok {
-			rank.Value = min(rank.Value, first)
+		if first, ok := list.LowestFrom(rankOf(e.priority, 0)); ok && first < rank.Value {
+			rank.Value, rank.Deadline = first, rank.Value
 		}
 	}
 	list.PushRanked(end, msg.bytes, rank)
+}
+
+// deadLetters names the list that takes the dead letters of the list key.
+func deadLetters(key []byte, e *envelope) []byte {
+	return []byte(queueName(string(key), e) + store.DeadSuffix)
 }
 
 // admit puts a task that the broker has been keeping where it now belongs: in
@@ -69,9 +137,9 @@ func (m *mode) enqueue(db store.DB, list *store.List, end store.End, e *envelope
 // that key holds another kind of value, and the caller then keeps the task.
 func (m *mode) admit(db store.DB, key []byte, end store.End, msg message) error {
 	e, on := openBytes(msg.bytes), m.settings.Get().Celery
-	dead := on && m.exhausted(msg.deliveries)
+	dead := on && m.exhausted(db, key, msg.deliveries)
 	if dead {
-		key, end = []byte(queueName(string(key), &e)+store.DeadSuffix), store.Front
+		key, end = deadLetters(key, &e), store.Front
 	}
 	list, err := db.List(key)
 	switch {
@@ -92,7 +160,7 @@ func (m *mode) admit(db store.DB, key []byte, end store.End, msg message) error 
 func late(db store.DB, list *store.List) (n int) {
 	for priority := range priorities {
 		// What was in the list before it was ranked has no such time, and rank 0.
-		n += list.CountBelow(rankOf(priority, db.Tx().Now())) - list.CountBelow(rankOf(priority, 1))
+		n += list.CountDue(rankOf(priority, db.Tx().Now())) - list.CountDue(rankOf(priority, 1))
 	}
 	return n
 }

@@ -67,9 +67,12 @@ func classOfCommand(c reserve.Command) reserve.Class {
 	var byWorker bool
 	switch args := c.Args; c.Name {
 	case "set":
-		// A task that starts a group stores its total.
+		// A task that starts a chord stores its total.
 		_, isCount := resp.ParseInt(args[2])
-		byWorker = isCount && len(args) == 5 && bytes.EqualFold(args[3], []byte("ex"))
+		byWorker = isGroupKey(args[1]) || isCount && len(args) == 5 && bytes.EqualFold(args[3], []byte("ex"))
+	case "incr", "incrby":
+		// A task adds to its chord.
+		byWorker = isGroupKey(args[1])
 	case "sadd":
 		// A worker that starts adds its queues to the routing table.
 		byWorker = len(args) == 3 && len(args[2]) <= reserve.ShortValue
@@ -81,6 +84,10 @@ func classOfCommand(c reserve.Command) reserve.Class {
 	}
 	return reserve.NewWork
 }
+
+// isGroupKey goes by the part of a key's name that no setting changes. Nothing else
+// tells a chord's total with no expiry from any other counter.
+func isGroupKey(key []byte) bool { return bytes.Contains(key, []byte("celery-taskset-meta-")) }
 
 // sentByWorker reports whether a message's headers show that it answers a
 // control request, or carries on from a task: a retry, the next link of a chain

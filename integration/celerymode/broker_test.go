@@ -94,6 +94,12 @@ func envelope(tag string, priority int, all headers) string {
 	return string(text)
 }
 
+// redelivered returns a message as it is once the broker has put it back.
+func redelivered(message string) string {
+	const flag = `, "redelivered": true}`
+	return strings.NewReplacer(`},"properties"`, flag+`,"properties"`, `"celery"}`, `"celery"`+flag).Replace(message)
+}
+
 func bulk(s string) string { return fmt.Sprintf("$%d\r\n%s\r\n", len(s), s) }
 
 // consumer does what kombu does, on its two connections.

@@ -15,7 +15,7 @@ func TestFormat1RecordsKeepTheirMeaning(t *testing.T) {
 	if err := os.CopyFS(dir, os.DirFS(filepath.Join(harness.Root(t), "internal/journal/testdata/format1"))); err != nil {
 		t.Fatal(err)
 	}
-	b := start(t, "--dir", dir)
+	b := start(t, "--dir", dir, "--celery-grace", "3600")
 	b.conn.Expect(":1\r\n", "ZNACK", "queue", "00112233aabbccdd")
 	b.conn.Expect(":3\r\n", "ZREMRANGEBYSCORE", "queue", "-inf", "(4")
 	b.conn.Expect("*1\r\n*5\r\n"+bulk("queue")+bulk("job")+bulk("4")+"$-1\r\n:3\r\n", "ZTAKE", "1", "queue")

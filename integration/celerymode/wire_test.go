@@ -70,10 +70,10 @@ func TestRestartKeepsEverythingAndFallsBackToTheVisibilityTimeout(t *testing.T) 
 	if q := b.queue("celery"); q["delayed"] != 1 || q["inflight"] != 1 {
 		t.Errorf("QSTATS gives %v", q)
 	}
-	b.consumer().take(unrecorded)
+	b.consumer().take(redelivered(unrecorded))
 
 	b.crash("--celery", "no")
-	b.await("*4\r\n"+bulk(held)+bulk(task("low", 2, nil))+bulk(task("high", 1, nil))+bulk(unrecorded), "LRANGE", "celery", "0", "-1")
+	b.await("*4\r\n"+bulk(held)+bulk(task("low", 2, nil))+bulk(task("high", 1, nil))+bulk(redelivered(unrecorded)), "LRANGE", "celery", "0", "-1")
 	b.conn.Expect(":1\r\n", "HEXISTS", "unacked", "recorded")
 }
 
@@ -87,7 +87,7 @@ func TestWorkerLivesWhileEitherConnectionDoes(t *testing.T) {
 	_ = c.polls.Close()
 	b.conn.Expect("*-1\r\n", "BLPOP", "celery", "1.5")
 	c.die()
-	b.consumer().take(message)
+	b.consumer().take(redelivered(message))
 	b.conn.Expect(":0\r\n", "EXISTS", "unacked", "unacked_index")
 }
 
@@ -96,18 +96,19 @@ func TestTaskDeliveredTooOftenBecomesADeadLetter(t *testing.T) {
 	b := start(t, "--celery-max-deliveries", "3")
 	poison := task("poison", 0, nil)
 	b.conn.Do("LPUSH", "celery", poison)
-	// The count holds whether the broker takes the task back or the client
-	// restores it, and across a restart.
+	// The count holds whether the broker takes the task back or the task
+	// rejects itself, and across a restart.
 	c := b.consumer()
 	c.take(poison)
 	c.die()
+	poison = redelivered(poison)
 	for range 2 {
 		b.await(":1\r\n", "LLEN", "celery")
 		b.crash()
 		c = b.consumer()
 		c.take(poison)
 		c.record("poison")
-		c.settle("poison", []string{"RPUSH", "celery", poison})
+		c.settle("poison", []string{"LPUSH", "celery", poison})
 	}
 	b.await("*1\r\n"+bulk(poison), "LRANGE", "celery:dead", "0", "-1")
 	if q := b.queue("celery"); q["dead"] != 1 || q["ready"]+q["delayed"]+q["inflight"] != 0 {

@@ -1,0 +1,137 @@
+package celery
+
+import (
+	"context"
+	"math"
+	"sync"
+	"time"
+
+	"skipq/internal/hook"
+	"skipq/internal/store"
+)
+
+// The patrol does what is timed but not stored, and what a caller cannot do for
+// want of a key.
+
+const never = math.MaxInt64
+
+// closings are the connections that have closed since the last patrol.
+type closings struct {
+	mu      sync.Mutex
+	pending []closing
+}
+
+type closing struct {
+	client hook.Client
+	at     int64
+}
+
+// closed follows a client's last command. It holds no key.
+func (m *mode) closed(client hook.Client) {
+	now := m.store.Now()
+	m.listeners.leave(client, nil, now)
+	m.closings.mu.Lock()
+	m.closings.pending = append(m.closings.pending, closing{client, now})
+	m.closings.mu.Unlock()
+	m.rouse()
+}
+
+func (c *closings) take() []closing {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	pending := c.pending
+	c.pending = nil
+	return pending
+}
+
+func (m *mode) rouse() {
+	select {
+	case m.wake <- struct{}{}:
+	default:
+	}
+}
+
+// patrolBy sees that a patrol comes by the given Unix millisecond.
+func (m *mode) patrolBy(at int64) {
+	if at < m.patrolAt {
+		m.patrolAt = at
+		m.rouse()
+	}
+}
+
+// offerAt has a list offered to its waiters at the given Unix millisecond, or sooner.
+func (m *mode) offerAt(db store.DB, key []byte, at int64) {
+	id := listID{db.Number(), string(key)}
+	if earlier, ok := m.offers[id]; !ok || at < earlier {
+		m.offers[id] = at
+		m.patrolBy(at)
+	}
+}
+
+func (m *mode) run(ctx context.Context) {
+	// Nothing tells of a change of role, so the patrol looks for one.
+	longestNap := time.Second
+	if !m.settings.Get().Celery {
+		longestNap = time.Minute
+	}
+	tx, timer, forgetAt := m.store.NewTx(), time.NewTimer(0), int64(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-timer.C:
+		case <-m.wake:
+		case <-ctx.Done():
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		next := m.patrol(tx)
+		now := m.store.Now()
+		if now >= forgetAt {
+			forgetAt = now + forgetInterval.Milliseconds()
+			m.forgetRevokes(tx)
+		}
+		timer.Reset(time.Duration(min(next-now, longestNap.Milliseconds())) * time.Millisecond)
+	}
+}
+
+// patrol does what is due, and returns when more will be.
+func (m *mode) patrol(tx *store.Tx) (next int64) {
+	tx.LockWhenFree(m.shards)
+	m.sync(tx)
+	for _, c := range m.closings.take() {
+		m.orphan(c)
+	}
+	next, now := m.patrolAt, tx.Now()
+	tx.Unlock()
+	if next > now {
+		return next
+	}
+
+	tx.LockWhenFree(store.AllShards)
+	defer tx.Unlock()
+	if m.sync(tx); !m.writable() {
+		return never
+	}
+	m.patrolAt = never
+	m.reviewAbsences(tx)
+	m.visitDue(tx, m.replies, m.clearReplies)
+	m.visitDue(tx, m.offers, store.DB.Offer)
+	return m.patrolAt
+}
+
+// writable reports whether background work may change the data. The answer holds
+// while any key is held.
+func (m *mode) writable() bool { return !m.store.Passive() && m.store.LogErr() == nil }
+
+// visitDue takes the lists whose time has come out of times, and visits them.
+func (m *mode) visitDue(tx *store.Tx, times map[listID]int64, visit func(store.DB, []byte)) {
+	for id, at := range times {
+		if at > tx.Now() {
+			m.patrolBy(at)
+			continue
+		}
+		delete(times, id)
+		visit(tx.DB(id.db), []byte(id.key))
+	}
+}
