@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"skipq/commands/internal/admin"
+	"skipq/commands/internal/bitmap"
 	"skipq/commands/internal/call"
 	"skipq/commands/internal/hash"
 	"skipq/commands/internal/jobs"
@@ -12,6 +13,7 @@ import (
 	"skipq/commands/internal/set"
 	"skipq/commands/internal/sortedset"
 	"skipq/commands/internal/str"
+	"skipq/commands/internal/streams"
 )
 
 // families is the command table.
@@ -23,6 +25,8 @@ func (e *Engine) families() []call.Family {
 		{Group: "hash", Commands: hash.Commands()},
 		{Group: "set", Commands: set.Commands()},
 		{Group: "string", Commands: str.Commands()},
+		{Group: "bitmap", Commands: bitmap.Commands()},
+		{Group: "stream", Commands: streams.Commands()},
 		{Group: "generic", Commands: keys.Commands()},
 		{Group: "server", Commands: slices.Concat(keys.DatabaseCommands(), e.admin.Commands(), monitorCommands())},
 		{Group: "transactions", Commands: transactionCommands()},

@@ -127,6 +127,13 @@ func (w *Writer) InsertArray(at, n int) {
 	w.buf = slices.Insert(w.buf, at, redcon.AppendArray(header[:0], n)...)
 }
 
+// InsertMap is InsertArray for a map of n pairs.
+func (w *Writer) InsertMap(at, n int) {
+	header := Writer{buf: make([]byte, 0, 24), resp3: w.resp3}
+	header.Map(n)
+	w.buf = slices.Insert(w.buf, at, header.buf...)
+}
+
 func (w *Writer) either(resp2, resp3 string) {
 	if w.resp3 {
 		w.buf = append(w.buf, resp3...)

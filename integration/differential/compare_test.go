@@ -105,6 +105,8 @@ func (j judge) canonical(s step, r reply) reply {
 		return canonicalStream(s, r)
 	case s.is("keys"), s.is("pubsub") && (s.has("channels") || s.has("shardchannels")):
 		return r.sorted(1)
+	case s.is("xinfo", "xpending"):
+		return timeless(r)
 	case s.is("config"):
 		return r.sorted(2)
 	case s.is("scan") && len(r.items) == 2:

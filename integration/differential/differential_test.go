@@ -25,7 +25,7 @@ import (
 )
 
 var (
-	dataFamilies = []family{stringCommands, keyCommands, listCommands, hashCommands, setCommands, sortedSetCommands}
+	dataFamilies = []family{stringCommands, keyCommands, listCommands, hashCommands, setCommands, sortedSetCommands, bitCommands}
 	shortValues  = vocabulary{"decimal": wordOf("1 -2")} // Redis reorders a hash that has a long value
 	integers     = vocabulary{"member": mostly(between(-5, 12), wordOf("70000 -9223372036854775808 9223372036854775807"))}
 
@@ -80,6 +80,19 @@ var scenarios = []scenario{
 		},
 		families: []family{listCommands, hashCommands, setCommands}, sound: true,
 	},
+	{name: "bits", episodes: 15, length: 100, words: everyday, fill: furnished, families: []family{bitCommands}},
+	{
+		name: "streams", episodes: 30, length: 60, words: everyday, fill: someStreams,
+		families: []family{streamCommands, streamTraffic, streamTraffic},
+	},
+	{
+		name: "streams as keys", episodes: 8, length: 60, words: everyday.with(vocabulary{"key": wordOf("x1 x2 s1")}), fill: someStreams,
+		families: []family{streamCommands, streamTraffic, keyCommands},
+	},
+	{
+		name: "long streams", episodes: 3, length: 80, words: everyday.with(longStreamWords), fill: longStream,
+		families: []family{streamCommands.without("xgroup|destroy"), streamTraffic}, sound: true,
+	},
 }
 
 func fromEnvironment(t *testing.T, name string) uint64 {
@@ -123,7 +136,7 @@ func (s servers) run(g *generator, episodes int) {
 	reported := map[string]bool{}
 	compared, total := 0, 0
 	for range episodes {
-		g.lifetimes = map[int]bool{}
+		g.lifetimes, g.lastID = map[int]bool{}, 0
 		steps := append(s.draw(g), inspection()...)
 		e, n := s.firstDifference(steps)
 		compared, total = compared+n, total+len(steps)

@@ -91,9 +91,13 @@ func (sc scenario) command(g *generator, pattern string) []step {
 		s.command = g.damage(s.command)
 	}
 	s.neverWaitLong()
+	s.ignoreTheClock()
 	if !sc.fenced && g.oneIn(8) {
 		s.script = pick(g, "return redis.call(unpack(ARGV))", "return redis.pcall(unpack(ARGV))",
 			"redis.setresp(3) return redis.pcall(unpack(ARGV))")
+	}
+	if s.is("xinfo") { // Lua's tables would shuffle its maps
+		s.script = strings.TrimPrefix(s.script, "redis.setresp(3) ")
 	}
 	listing, random := listings[s.name()]
 	if !random {
@@ -136,6 +140,7 @@ func inspection() []step {
 		for _, key := range keyNames {
 			steps = append(steps, plain("PEXPIRETIME", key), plain("EVAL", dumpKey, "1", key))
 		}
+		steps = append(steps, plain("XINFO", "STREAM", "x1", "FULL", "COUNT", "0"), plain("XINFO", "STREAM", "x2", "FULL", "COUNT", "0"))
 	}
 	return steps
 }
@@ -146,6 +151,7 @@ const dumpKey = `
 local kind = redis.call('TYPE', KEYS[1]).ok
 if kind == 'string' then return {kind, redis.call('GET', KEYS[1])} end
 if kind == 'list' then return {kind, redis.call('LRANGE', KEYS[1], 0, -1)} end
+if kind == 'stream' then return {kind, redis.call('XRANGE', KEYS[1], '-', '+')} end
 if kind == 'zset' then return {kind, redis.call('ZRANGE', KEYS[1], 0, -1, 'WITHSCORES')} end
 local items, width, sum = redis.call(kind == 'hash' and 'HGETALL' or 'SMEMBERS', KEYS[1]), kind == 'hash' and 2 or 1, 0
 for i = 1, #items, width do

@@ -19,6 +19,7 @@ type generator struct {
 	*rand.Rand
 	words     vocabulary
 	lifetimes map[int]bool // those already given out; see lifetime
+	lastID    int          // see risingID
 }
 
 var spaced = strings.NewReplacer("#{", " #{ ", "{", " { ", "}", " } ", "(", " ( ", ")", " ) ", "[", " [ ", "]", " ] ", "|", " | ")

@@ -59,6 +59,13 @@ var valkeyMoves = []move{
 	{applies: func(e exchange) bool { return e.is("client") && e.has("kill") && e.has("id") }},
 	// It ignores CLIENT UNBLOCK's surplus arguments.
 	{applies: func(e exchange) bool { return e.is("client") && e.has("unblock") && len(e.command) > 4 }},
+	// It checks the arguments of BITCOUNT and BITPOS before it looks for the key, and lets BITCOUNT leave out the end.
+	{applies: func(e exchange) bool { return e.is("bitcount", "bitpos") }},
+	// It lets XREAD take + for the last entry.
+	{applies: func(e exchange) bool { return e.is("xread", "xreadgroup") && e.has("+") }},
+	// It lets scripts read streams with BLOCK.
+	{applies: func(e exchange) bool { return e.is("xread") && e.skipq.says("with BLOCK option from scripts") }},
+	{applies: func(e exchange) bool { return e.is("xreadgroup") && e.skipq.says("with BLOCK option from scripts") }, diverges: true},
 	// It tells scripts about unknown subcommands as it tells clients.
 	{applies: func(e exchange) bool { return e.script != "" && e.valkey.says("unknown subcommand") }},
 }

@@ -77,10 +77,10 @@ func decimal(g *generator) string {
 		mostly(anyDouble, wordOf("inf -inf nan 0x1.8p1 0x10 1e4932 1e4933 1e-4940 1e-5000 1e 1_0")))(g)
 }
 
-var keyNames = strings.Fields("s1 s2 l1 l2 h1 h2 t1 t2 t3 z1 z2 z3 none")
+var keyNames = strings.Fields("s1 s2 l1 l2 h1 h2 t1 t2 t3 z1 z2 z3 x1 x2 none")
 
 // everyday has few keys and few members, so that commands meet each other's work.
-var everyday = vocabulary{
+var everyday = streamWords.with(vocabulary{
 	"key":    oneOf(keyNames...),
 	"string": mostly(wordOf("s1 s2"), like("key")),
 	"list":   mostly(wordOf("l1 l2"), like("key")),
@@ -126,7 +126,7 @@ var everyday = vocabulary{
 	// No junk is a short time to live, or a count that a reference would try to honour.
 	"junk": oneOf("", "x", "-1", "0", "-0", "1.5", " 1", "+1", "01", "1e2", "nan", "(", "9223372036854775807",
 		"9223372036854775808", "-9223372036854775808", "NX", "XX", "GT", "COUNT", "LIMIT", "MATCH", "WITHSCORES", "LEFT", "REV"),
-}
+})
 
 // crowded spreads thousands of members over two keys of each type.
 var crowded = everyday.with(vocabulary{

@@ -81,7 +81,7 @@ func (s *Server) commandGetKeys(c *call.Call) error {
 		return call.Error("ERR The command has no key arguments")
 	case err != nil:
 		return call.Error("ERR Invalid number of arguments specified for command")
-	case cmd.Keys.Counted != 0 && len(cmd.Keys.CountedIn(args)) == 0 && !keysAreOptional(cmd):
+	case cmd.Keys.Movable() && len(cmd.Keys.MovableIn(args)) == 0 && !keysAreOptional(cmd):
 		return call.Error("ERR Invalid arguments specified for command")
 	}
 	return c.BulkArray(call.Strings(slices.Collect(cmd.Keys.In(args))))
@@ -155,7 +155,7 @@ func flagNames(cmd *call.Command) []string {
 		{"blocking", cmd.Has(call.Blocking)}, {"loading", cmd.Has(call.LoadingOK)}, {"stale", cmd.Has(call.Stale)},
 		{"skip_monitor", cmd.Has(call.SkipMonitor)}, {"skip_slowlog", cmd.Has(call.SkipSlowlog)}, {"fast", cmd.Has(call.Fast)},
 		{"no_auth", cmd.Has(call.NoAuth)}, {"no_mandatory_keys", keysAreOptional(cmd)}, {"no_multi", cmd.Has(call.NoMulti)},
-		{"movablekeys", cmd.Keys.Counted != 0}, {"allow_busy", cmd.Has(call.BusyOK)},
+		{"movablekeys", cmd.Keys.Movable()}, {"allow_busy", cmd.Has(call.BusyOK)},
 	})
 }
 
@@ -165,7 +165,8 @@ func categories(cmd *call.Command) []string {
 	return wordsThatHold([]trait{
 		{"@keyspace", in("generic")}, {"@read", cmd.Has(call.ReadOnly) && !in("scripting")}, {"@write", cmd.Has(call.Write)},
 		{"@set", in("set")}, {"@sortedset", in("sorted-set")}, {"@list", in("list")}, {"@hash", in("hash")},
-		{"@string", in("string")}, {"@pubsub", cmd.Has(call.PubSub)}, {"@admin", cmd.Has(call.Admin)},
+		{"@string", in("string")}, {"@bitmap", in("bitmap")}, {"@stream", in("stream")},
+		{"@pubsub", cmd.Has(call.PubSub)}, {"@admin", cmd.Has(call.Admin)},
 		{"@fast", cmd.Has(call.Fast)}, {"@slow", !cmd.Has(call.Fast)}, {"@blocking", cmd.Has(call.Blocking)},
 		{"@dangerous", cmd.Has(call.Admin)}, {"@connection", in("connection")},
 		{"@transaction", in("transactions")}, {"@scripting", in("scripting")},
@@ -191,7 +192,7 @@ func writeKeySpecs(cmd *call.Command, w *resp.Writer) {
 			w.Int(int64(n.value))
 		}
 	}
-	begin := func(index int) {
+	open := func() {
 		w.Map(3)
 		w.BulkString("flags")
 		if cmd.Has(call.ReadOnly) {
@@ -199,11 +200,28 @@ func writeKeySpecs(cmd *call.Command, w *resp.Writer) {
 		} else {
 			writeStatusSet(w, []string{"RW", "access", "update"})
 		}
+	}
+	begin := func(index int) {
+		open()
 		search("begin_search", "index", number{"index", index})
 	}
 
 	k := cmd.Keys
-	w.Set(min(k.First, 1) + min(k.Counted, 1))
+	w.Set(min(k.First, 1) + min(k.Counted, 1) + min(k.Streams, 1))
+	if k.Streams != 0 {
+		open()
+		w.BulkString("begin_search")
+		w.Map(2)
+		for _, word := range []string{"type", "keyword", "spec"} {
+			w.BulkString(word)
+		}
+		w.Map(2)
+		for _, word := range []string{"keyword", "STREAMS", "startfrom"} {
+			w.BulkString(word)
+		}
+		w.Int(int64(k.Streams))
+		search("find_keys", "range", number{"lastkey", -1}, number{"keystep", 1}, number{"limit", 2})
+	}
 	if k.First != 0 {
 		last := k.Last
 		if last > 0 {

@@ -82,8 +82,9 @@ func (cmd *Command) UsesData() bool { return cmd.Has(WholeKeyspace) || cmd.Keys 
 
 // KeySpec says which arguments are keys: those from First to Last in steps, and
 // those that follow the count at index Counted. A negative Last counts from
-// the end, and 0 means that a part is unused.
-type KeySpec struct{ First, Last, Step, Counted int }
+// the end, and 0 means that a part is unused. Streams is for XREAD and XREADGROUP:
+// the first index at which their word STREAMS usually stands.
+type KeySpec struct{ First, Last, Step, Counted, Streams int }
 
 var (
 	OneKey   = KeySpec{First: 1, Last: 1, Step: 1}
@@ -106,12 +107,39 @@ func (k KeySpec) In(args [][]byte) iter.Seq[[]byte] {
 				return
 			}
 		}
-		for _, key := range k.CountedIn(args) {
+		for _, key := range k.MovableIn(args) {
 			if !yield(key) {
 				return
 			}
 		}
 	}
+}
+
+// Movable reports whether the arguments say where some of the keys are.
+func (k KeySpec) Movable() bool { return k.Counted != 0 || k.Streams != 0 }
+
+// MovableIn returns those keys, if the arguments are sound.
+func (k KeySpec) MovableIn(args [][]byte) [][]byte {
+	if k.Streams != 0 {
+		return streamKeys(args)
+	}
+	return k.CountedIn(args)
+}
+
+// streamKeys returns the first half of what follows STREAMS. It passes over the
+// options' values, since a group or a consumer may be named so.
+func streamKeys(args [][]byte) [][]byte {
+	for i := 1; i < len(args); i++ {
+		switch word := args[i]; {
+		case IsWord(word, "streams"):
+			return args[i+1:][:(len(args)-i-1)/2]
+		case IsWord(word, "group"):
+			i += 2
+		case IsWord(word, "count"), IsWord(word, "block"):
+			i++
+		}
+	}
+	return nil
 }
 
 // CountedIn returns the keys that follow the count, if that is sound.

@@ -44,6 +44,8 @@ func ErrorText(err error) string {
 		return string(ErrWrongType)
 	case errors.Is(err, store.ErrBusy):
 		return string(ErrBusy)
+	case errors.Is(err, store.ErrOldFormat):
+		return "ERR a node of the group runs an older release, which could not store this; upgrade every node first"
 	}
 	return "ERR " + err.Error()
 }

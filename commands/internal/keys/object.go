@@ -31,7 +31,7 @@ func onObject(run func(*call.Call, store.Kind) error) func(*call.Call) error {
 
 var encodings = map[store.Kind]string{
 	store.KindString: "raw", store.KindList: "quicklist", store.KindHash: "hashtable",
-	store.KindSet: "hashtable", store.KindSortedSet: "skiplist",
+	store.KindSet: "hashtable", store.KindSortedSet: "skiplist", store.KindStream: "stream",
 }
 
 // OBJECT ENCODING key

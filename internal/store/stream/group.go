@@ -212,3 +212,11 @@ func (g *Group) DeletePending(id ID) bool {
 	}
 	return found
 }
+
+// FirstPending returns the first pending entry from an ID on, and whether there is one.
+func (g *Group) FirstPending(from ID) (Pending, bool) {
+	for p := range g.PendingFrom(from, nil) {
+		return p, true
+	}
+	return Pending{}, false
+}

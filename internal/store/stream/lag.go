@@ -29,10 +29,16 @@ func (s *Stream) rank(id ID) int64 {
 	return h.Added - int64(s.length)
 }
 
+// counts reports whether p.Read can be counted on: it is known, and no entry ahead
+// of p has been deleted or trimmed.
+func (s *Stream) counts(p Position) bool {
+	return p.Read != Unknown && !p.Delivered.Less(s.FirstID()) && !s.hasGapFrom(p.Delivered)
+}
+
 // Advance returns the position after p once the next entry, id, is delivered.
 func (s *Stream) Advance(p Position, id ID) Position {
 	switch {
-	case p.Read != Unknown && !s.hasGapFrom(id):
+	case s.counts(p):
 		p.Read++
 	case s.history.Added > 0:
 		p.Read = s.rank(id)
@@ -41,7 +47,8 @@ func (s *Stream) Advance(p Position, id ID) Position {
 	return p
 }
 
-// Lag returns how many entries lie ahead of p, and whether that is known.
+// Lag returns how many entries lie ahead of p, and whether that is known. As in Redis,
+// it includes those that were trimmed unread, until the group next reads.
 func (s *Stream) Lag(p Position) (int64, bool) {
 	if s.history.Added == 0 {
 		return 0, true
