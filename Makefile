@@ -1,5 +1,7 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= $(CURDIR)/.cache/bin/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+NFPM_VERSION := v2.48.0
+NFPM ?= $(CURDIR)/.cache/bin/nfpm-$(NFPM_VERSION)/nfpm
 FUZZTIME ?= 15000x
 # The compiler and the linters are a sixth faster when they collect garbage less often.
 ROOMY := GOGC=400
@@ -13,12 +15,12 @@ build:
 	go build -o skipq ./cmd/skipq
 
 # Archives, Debian packages and their checksums. docs/installing.md lists the variables.
-dist:
-	cmd/skipq/packaging/dist.sh
+dist: $(NFPM)
+	NFPM=$(NFPM) cmd/skipq/packaging/dist.sh
 
 # The tests that need nothing but Go.
 check:
-	$(AS_RELEASE) go test -exec='env -u GOGC' -vet=off $$(go list ./... | grep -v /integration/)
+	$(AS_RELEASE) go test -exec='env -u GOGC' -vet=off $$(go list ./... | grep -v /integration/) ./integration/promises
 
 # Gets all that the tests need, so that what cannot be had is known before the first of them runs.
 setup:
@@ -28,7 +30,7 @@ setup:
 
 # Most integration tests wait on other processes, so more of them run at once than there are cores.
 # Vetting is left to lint, and the tests get the collector's own settings.
-test: setup
+test: setup $(NFPM)
 	$(ROOMY) go test -exec='env -u GOGC' -vet=off -race -count=1 -parallel=6 -timeout=15m ./...
 
 # Rewrites docs/benchmarks.md, and the figures that other pages quote from it.
@@ -65,3 +67,6 @@ lint: $(GOLANGCI_LINT)
 $(GOLANGCI_LINT):
 	$(AS_RELEASE) GOBIN=$(@D) go install -ldflags='-s -w' -gcflags='github.com/...=-N -l -dwarf=false' \
 		github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+
+$(NFPM):
+	$(AS_RELEASE) GOBIN=$(@D) go install -ldflags='-s -w' github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the release files. The same commit and tools give the same bytes.
-# docs/installing.md lists the variables. It needs GNU tar, and dpkg-deb for Linux targets.
+# docs/installing.md lists the variables. It needs GNU tar, and for Linux targets nfpm, which make dist builds.
 set -euo pipefail
 cd "$(dirname "$0")/../../.."
 packaging=cmd/skipq/packaging
@@ -33,13 +33,14 @@ maintainer=${MAINTAINER:-$(git log -1 --format='%cn <%ce>')}
 export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct)}
 targets=${TARGETS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64}
 dist=${DIST:-dist}
+nfpm=${NFPM:-nfpm}
 
 [[ $version =~ ^[0-9][0-9A-Za-z.+-]*$ ]] || fail "VERSION is $version; write it like 1.2.3 or 1.2.3-rc1"
 for target in $targets; do
 	[[ $target =~ ^(linux|darwin)/(amd64|arm64)$ ]] || fail "TARGETS has $target; each is linux or darwin, a slash, and amd64 or arm64"
 done
 [[ $(tar --version) == *GNU* ]] || fail "tar is not GNU tar; put that first on PATH"
-[[ $targets != *linux* ]] || command -v dpkg-deb >/dev/null || fail "dpkg-deb is missing; install dpkg"
+[[ $targets != *linux* ]] || command -v "$nfpm" >/dev/null || fail "nfpm is missing; run make dist, which builds it"
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -51,42 +52,15 @@ archive() {
 	go build -trimpath -buildvcs=false -ldflags "-s -w -X skipq/internal/server.Version=$version" -o "$tree/skipq" ./cmd/skipq
 	"$packaging/licenses.sh" >"$tree/THIRD-PARTY-LICENSES"
 	cp -R README.md docs "$tree"
-	tar -C "$work" --format=ustar --sort=name --mtime="@$SOURCE_DATE_EPOCH" --owner=0 --group=0 --numeric-owner \
-		--mode=u=rwX,go=rX -c "$name" | gzip -n >"$work/out/$name.tar.gz"
+	chmod -R u=rwX,go=rX "$tree"
+	find "$tree" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
+	tar -C "$work" --format=ustar --sort=name --owner=0 --group=0 --numeric-owner -c "$name" | gzip -n >"$work/out/$name.tar.gz"
 }
 
+# To dpkg, 1.2.3~rc1 is what comes before 1.2.3.
 package() {
-	local tree=$work/$1 root=$work/$1.deb
-	local doc=$root/usr/share/doc/skipq
-	install -D -m 755 "$tree/skipq" "$root/usr/bin/skipq"
-	install -D -m 640 "$packaging/debian/skipq.conf" "$root/etc/skipq/skipq.conf"
-	install -D -m 644 "$packaging/debian/skipq.service" "$root/lib/systemd/system/skipq.service"
-	mkdir -p "$doc"
-	cp -R --no-preserve=mode "$tree/." "$doc"
-	rm "$doc/skipq"
-	local size
-	size=$(find "$root" -type f -printf '%s\n' | awk '{ kb += int(($1 + 1023) / 1024) } END { print kb }')
-
-	install -D -m 755 -t "$root/DEBIAN" "$packaging"/debian/{postinst,prerm,postrm}
-	echo /etc/skipq/skipq.conf >"$root/DEBIAN/conffiles"
-	(cd "$root" && find lib usr -type f | sort | xargs md5sum) >"$root/DEBIAN/md5sums"
-	# To dpkg, 1.2.3~rc1 is what comes before 1.2.3.
-	cat >"$root/DEBIAN/control" <<-END
-		Package: skipq
-		Version: ${version//-/\~}
-		Architecture: $GOARCH
-		Maintainer: $maintainer
-		Installed-Size: $size
-		Depends: adduser
-		Suggests: redis-tools
-		Section: database
-		Priority: optional
-		Description: job broker that speaks the Redis protocol
-		 Its sorted sets are concurrent priority queues, and it journals each
-		 change before acknowledging it.
-	END
-	find "$root" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
-	dpkg-deb --root-owner-group -Zgzip -z6 --build "$root" "$work/out/skipq_${version}_$GOARCH.deb" >/dev/null
+	TREE=$work/$1 DEB_VERSION=${version//-/\~} MAINTAINER=$maintainer "$nfpm" package \
+		--config "$packaging/nfpm.yaml" --packager deb --target "$work/out/skipq_${version}_$GOARCH.deb" >/dev/null
 }
 
 for target in $targets; do
