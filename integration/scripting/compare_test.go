@@ -3,6 +3,7 @@
 package scripting
 
 import (
+	"flag"
 	"fmt"
 	"strconv"
 	"strings"
@@ -76,15 +77,21 @@ func TestNumbersReachCommandsAsOnValkey(t *testing.T) {
 	}
 }
 
+var programs = flag.Int("programs", 300, "how many programs to generate from each grammar")
+
 func TestRandomProgramsRunAsOnRedis(t *testing.T) {
 	t.Parallel()
-	g := generator{testseed.Rand(t)}
-	skipq, redis := harness.Start(t, harness.Options{Plain: true}).Dial(), harness.Redis(t).Dial()
-	for range 500 {
-		source := g.program()
-		got, want := skipq.Do("EVAL", source, "0"), redis.Do("EVAL", source, "0")
-		if got != want || want[0] != '$' {
-			t.Fatalf("%s\nskipq %q\nRedis %q", source, got, want)
-		}
+	skipq, redis := harness.Start(t, harness.Options{Plain: true}), harness.Redis(t)
+	for name, g := range corpus.Grammars {
+		t.Run(name, func(t *testing.T) {
+			random, ours, theirs := testseed.Rand(t), skipq.Dial(), redis.Dial()
+			for range *programs {
+				source := g.Program(random.IntN)
+				got, want := ours.Do("EVAL", source, "0"), theirs.Do("EVAL", source, "0")
+				if got != want || want[0] != '$' {
+					t.Fatalf("%s\nskipq %q\nRedis %q", source, got, want)
+				}
+			}
+		})
 	}
 }

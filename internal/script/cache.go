@@ -6,7 +6,6 @@ import (
 	"encoding/hex"
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	"skipq/internal/script/lua"
 )
@@ -36,10 +35,10 @@ type Script struct {
 // evicted, since whoever sent the source once can send it again.
 type cache struct {
 	limit int
-	size  atomic.Int64 // of all scripts; changes under mu
 
 	mu        sync.Mutex
 	scripts   map[string]*Script
+	size      int       // of them all
 	recent    list.List // the scripts that may be evicted, the last used first
 	evictable int       // their size
 	evicted   int
@@ -101,7 +100,7 @@ func (c *cache) add(s *Script, keep bool) *Script {
 		c.scripts = map[string]*Script{}
 	}
 	c.scripts[s.SHA], s.place = s, nil
-	c.size.Add(int64(s.size))
+	c.size += s.size
 	if keep {
 		return s
 	}
@@ -111,7 +110,7 @@ func (c *cache) add(s *Script, keep bool) *Script {
 		oldest := c.recent.Back().Value.(*Script)
 		c.unlist(oldest)
 		delete(c.scripts, oldest.SHA)
-		c.size.Add(-int64(oldest.size))
+		c.size -= oldest.size
 	}
 	return s
 }
@@ -145,16 +144,15 @@ func (e *Engine) Flush() {
 	c := &e.cache
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.scripts, c.evictable = nil, 0
+	c.scripts, c.size, c.evictable = nil, 0, 0
 	c.recent.Init()
-	c.size.Store(0)
 }
 
 // Cached returns the number of cached scripts and the bytes that they take.
 func (e *Engine) Cached() (scripts, bytes int) {
 	e.cache.mu.Lock()
 	defer e.cache.mu.Unlock()
-	return len(e.cache.scripts), int(e.cache.size.Load())
+	return len(e.cache.scripts), e.cache.size
 }
 
 // Evicted returns how many scripts have ever been evicted.

@@ -219,4 +219,3 @@ func TestARunIsKilledOrWritesButNotBoth(t *testing.T) {
 		t.Errorf("a write after a kill: %q, %v", reply, err)
 	}
 }
-

@@ -2,6 +2,7 @@ package script
 
 import (
 	"encoding/json"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -47,6 +48,32 @@ func FuzzSource(f *testing.F) {
 	})
 }
 
+// FuzzProgram lets its input steer a grammar. A script's top level is compiled for
+// a single call, and what loadstring gives for many, but they must do the same.
+func FuzzProgram(f *testing.F) {
+	for name := range corpus.Grammars {
+		f.Add(name, []byte("\x03\x07\x0b\x02\x11\x05\x08\x0d\x01\x13\x06\x09"))
+	}
+	e := newEngine()
+	f.Fuzz(func(t *testing.T, name string, choices []byte) {
+		g, ok := corpus.Grammars[name]
+		if !ok {
+			g = corpus.Grammars["control"]
+		}
+		source := g.Program(func(n int) (choice int) {
+			if len(choices) > 0 {
+				choice, choices = int(choices[0])%n, choices[1:]
+			}
+			return choice
+		})
+		direct := eval(e, &host{}, 2, source)
+		loaded := eval(e, &host{}, 2, "return loadstring(ARGV[1], '@user_script')()", []byte(source))
+		if direct != loaded || direct[0] != '$' || strings.Contains(direct, "internal error") {
+			t.Errorf("%s\n   as a script %q\nby loadstring %q", source, direct, loaded)
+		}
+	})
+}
+
 // FuzzJSON checks that valid JSON is accepted, and that it encodes to valid JSON again.
 func FuzzJSON(f *testing.F) {
 	f.Add([]byte(`{"a": [1, -2.5e3, true, null, "\u00e9\ud83d\ude00\n"], "b": {}}`))
@@ -60,6 +87,24 @@ func FuzzJSON(f *testing.F) {
 		// Go accepts half a surrogate pair, and deeper nesting.
 		if strings.Contains(reply, "Expected") && reply[0] == '-' && json.Valid(text) && !strings.Contains(reply, "unicode escape") {
 			t.Errorf("refused: %q", reply)
+		}
+	})
+}
+
+// FuzzNumbers checks the short ways that plain numbers take against the long one,
+// which an exponent forces.
+func FuzzNumbers(f *testing.F) {
+	f.Add(int64(1700000000123), uint32(25))
+	f.Add(int64(-999999999999999999), uint32(0))
+	e := newEngine()
+	f.Fuzz(func(t *testing.T, whole int64, fraction uint32) {
+		const source = `
+			for _, s in ipairs(ARGV) do
+				local n = tonumber(s .. 'e0')
+				if tonumber(s) ~= n or cjson.decode(s) ~= n or tostring(n) ~= ('%.14g'):format(n) then return s end
+			end`
+		if reply := fuzz(t, e, source, fmt.Append(nil, whole), fmt.Appendf(nil, "%d.%d", whole, fraction)); reply != "$-1\r\n" {
+			t.Errorf("the ways differ on %q", reply)
 		}
 	})
 }

@@ -111,14 +111,19 @@ func attempt(c lua.Call, f lua.Value, args ...lua.Value) (results int, raised lu
 	return c.Count() - before, lua.Nil
 }
 
-// basePcall gives an error reply as its text, as Redis's pcall does.
+// basePcall gives an error reply as its text, as Redis's pcall does. After any other
+// table it has a third result, which is that table's err field.
 func basePcall(c lua.Call) int {
 	results, raised := attempt(c, c.Any(1), c.From(2)...)
 	if results > 0 {
 		return results
 	}
-	if t := raised.AsTable(); t != nil && t.Field("err").IsText() {
-		raised = t.Field("err")
+	if raised.Kind() == lua.KindTable {
+		text := c.Index(raised, lua.String("err"))
+		if !text.IsText() {
+			return c.Return(lua.False, raised, text)
+		}
+		raised = text
 	}
 	return c.Return(lua.False, raised)
 }

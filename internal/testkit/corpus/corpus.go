@@ -1,5 +1,5 @@
 // Package corpus holds scripts that touch no data, with the replies that Redis
-// 7.0 gave to them. It is for tests.
+// 7.0 gave to them, and grammars that generate more. It is for tests.
 //
 // In its files a script is followed by a line of "-->" and its quoted reply, a
 // second such line if the reply differs in RESP3, and a blank line. <sha>
