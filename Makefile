@@ -32,6 +32,7 @@ setup:
 # Vetting is left to lint, and the tests get the collector's own settings.
 test: setup $(NFPM)
 	$(ROOMY) go test -exec='env -u GOGC' -vet=off -race -count=1 -parallel=6 -timeout=15m ./...
+	$(ROOMY) go test -exec='env -u GOGC' -vet=off -tags=purego -count=1 ./internal/script/...
 
 # Rewrites docs/benchmarks.md, and the figures that other pages quote from it.
 # SECTION picks some of its sections, as a regular expression.

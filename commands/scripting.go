@@ -50,7 +50,7 @@ func eval(c *call.Call) error {
 	if err != nil {
 		return err
 	}
-	s, err := engineOf(c).scripts.Load(c.Args[1])
+	s, err := engineOf(c).scripts.Compile(c.Args[1])
 	if err != nil {
 		return asReply(err)
 	}

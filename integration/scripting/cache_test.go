@@ -44,7 +44,8 @@ func TestTheCacheIsBoundedAndCounted(t *testing.T) {
 		t.Errorf("%d scripts kept and %d evicted, of %d", kept, evicted, scripts)
 	}
 	c.Expect("+OK\r\n", "SCRIPT", "FLUSH")
-	if used := info("used_memory"); used != 0 {
-		t.Errorf("used_memory is %d after a flush", used)
+	c.Expect("+OK\r\n", "CONFIG", "RESETSTAT")
+	if used, evicted := info("used_memory"), info("evicted_scripts"); used != 0 || evicted != 0 {
+		t.Errorf("after a flush and a reset, used_memory is %d and evicted_scripts %d", used, evicted)
 	}
 }

@@ -155,9 +155,16 @@ func (e *Engine) Cached() (scripts, bytes int) {
 	return len(e.cache.scripts), e.cache.size
 }
 
-// Evicted returns how many scripts have ever been evicted.
+// Evicted returns how many scripts have been evicted since ResetEvicted.
 func (e *Engine) Evicted() int {
 	e.cache.mu.Lock()
 	defer e.cache.mu.Unlock()
 	return e.cache.evicted
+}
+
+// ResetEvicted sets that count to zero.
+func (e *Engine) ResetEvicted() {
+	e.cache.mu.Lock()
+	defer e.cache.mu.Unlock()
+	e.cache.evicted = 0
 }

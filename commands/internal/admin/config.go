@@ -76,6 +76,7 @@ func (s *Server) configSet(c *call.Call) error {
 
 // CONFIG RESETSTAT
 func (s *Server) configResetStat(c *call.Call) error {
+	s.Scripts.ResetEvicted()
 	caller(c).Refresh()
 	s.Stats.Reset()
 	return c.OK()

@@ -58,12 +58,13 @@ func (s *Server) infoMemory(c *call.Call, f *infoFields) error {
 		f.set(name, n)
 		f.set(name+"_human", humanBytes(n))
 	}
-	setBytes("used_memory", used)
+	scripts, scriptBytes := s.Scripts.Cached()
+	total := used + int64(scriptBytes)
+	setBytes("used_memory", total)
 	setBytes("used_memory_rss", resident)
-	setBytes("used_memory_peak", s.Stats.PeakWith(used))
+	setBytes("used_memory_peak", s.Stats.PeakWith(total))
 	f.set("used_memory_dataset", used)
 	f.set("allocator_allocated", process.RuntimeBytes("/memory/classes/heap/objects:bytes"))
-	scripts, scriptBytes := s.Scripts.Cached()
 	f.set("number_of_cached_scripts", scripts)
 	setBytes("used_memory_scripts", int64(scriptBytes))
 	f.set("number_of_functions", 0)
@@ -73,8 +74,8 @@ func (s *Server) infoMemory(c *call.Call, f *infoFields) error {
 	if settings.MaxMemory > 0 {
 		f.set("maxmemory_reserve", settings.Reserve())
 	}
-	if used > 0 {
-		f.setf("mem_fragmentation_ratio", "%.2f", float64(resident)/float64(used))
+	if total > 0 {
+		f.setf("mem_fragmentation_ratio", "%.2f", float64(resident)/float64(total))
 	}
 	f.set("mem_allocator", "go")
 	return nil
@@ -119,6 +120,7 @@ func (s *Server) infoStats(c *call.Call, f *infoFields) error {
 	f.set("rejected_connections", st.RejectedConnections.Load())
 	f.set("expired_keys", total[stats.TotalExpired])
 	f.set("evicted_keys", 0)
+	f.set("evicted_scripts", s.Scripts.Evicted())
 	f.set("pubsub_channels", channels[pubsub.Channel])
 	f.set("pubsub_patterns", channels[pubsub.Pattern])
 	f.set("pubsubshard_channels", channels[pubsub.Shard])
