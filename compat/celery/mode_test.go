@@ -27,6 +27,7 @@ type broker struct {
 	t              *testing.T
 	addr           string
 	data, follower *store.Store
+	mode           *mode
 	ahead          atomic.Int64
 }
 
@@ -52,6 +53,7 @@ func startBroker(t *testing.T) *broker {
 	b.data, b.follower = store.New(b.now), store.New(b.now)
 	b.data.SetLog(b)
 	plugs := Install(b.data, live, zerolog.Nop())
+	b.mode = plugs.Grouping.(*mode)
 	engine := commands.New(commands.Options{Store: b.data, Settings: live, Log: zerolog.Nop(), Dialect: plugs.Dialect, Grouping: plugs.Grouping})
 	wire := &resp.Server{
 		Accept:   engine.Accept,
@@ -142,16 +144,6 @@ func TestOnlyAListOfControlRepliesExpires(t *testing.T) {
 	}
 }
 
-func TestRevokeReleasesEveryCopy(t *testing.T) {
-	c := startBroker(t).dial()
-	held := taskDue("tag", "id", time.Now().Add(time.Hour))
-	c.do("LPUSH", "celery", held, held, held, taskDue("other", "other", time.Now().Add(time.Hour)))
-	// {"method":"revoke","arguments":{"task_id":"id"}}
-	c.do("PUBLISH", "/0.celery.pidbox",
-		`{"content-type":"application/json","body":"eyJtZXRob2QiOiJyZXZva2UiLCJhcmd1bWVudHMiOnsidGFza19pZCI6ImlkIn19"}`)
-	c.await("3", "LLEN", "celery")
-}
-
 func TestHeldTasksAreNotLostToCommandsThatSpareTheirDestination(t *testing.T) {
 	b := startBroker(t)
 	c := b.dial()
@@ -195,6 +187,7 @@ func TestAnyMixOfCommandsReplays(t *testing.T) {
 		`BLMOVE K K RIGHT LEFT .004;LMOVE K K LEFT RIGHT;LINSERT K AFTER M M;LSET K 0 M;LREM K 0 M;LTRIM K 1 -1;BLMPOP .002 2 K K LEFT;`+
 		`ZADD K 1 T;ZADD K 2 T;ZTAKE 2 K K LEASE 2 BLOCK .004;ZTAKE 1 K DUE COUNT 2 LEASE 1;BZPOPMIN K .002;ZREVRANGEBYSCORE K 9 0;`+
 		`HSET K T x;HDEL unacked T;RENAME K K;RENAMENX K K;COPY K K REPLACE;MOVE K 1;DEL K;PEXPIRE K 2;SET K x PX 2;SWAPDB 0 1;`+
+		`WATCH unacked;FLUSHDB;PUBLISH /0.celery.pidbox R;`+
 		`QSTATS;QSTATS K;ZPOLICY SET K MAXDELIVERIES 1 DEADLETTER K;ZPOLICY SET K TIES FIFO MAXLEN 2 DROP;ZUNIONSTORE K 1 K`, ";")
 	var clients sync.WaitGroup
 	for seed := range uint64(4) {
@@ -208,6 +201,8 @@ func TestAnyMixOfCommandsReplays(t *testing.T) {
 						word = []string{"q", "q\x06\x163", "q:dead", "r", "z", "y"}[r.IntN(6)]
 					case "T":
 						word = tag()
+					case "R":
+						word = revokeOf("id")
 					case "M":
 						word = taskDue(tag(), "id", b.now().Add(time.Duration(r.IntN(2))*time.Second).Truncate(time.Second))
 					}
@@ -240,6 +235,17 @@ func TestAnyMixOfCommandsReplays(t *testing.T) {
 		})
 	}
 	clients.Wait()
+	b.pass(time.Hour)
+	b.inspect(func(tx *store.Tx) {
+		stored := 0
+		for db := range store.Databases {
+			schedule := deliveries(tx.DB(db))
+			stored += schedule.Times().Len()
+		}
+		if owners := len(b.mode.owners.byID); owners != stored {
+			t.Errorf("%d deliveries have %d owners", stored, owners)
+		}
+	})
 }
 
 func TestADeadWorkersTasksReturnInTheirOrder(t *testing.T) {
