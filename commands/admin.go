@@ -42,6 +42,12 @@ type Discovery = admin.Discovery
 // SetPersistence must be called before the first connection, if at all.
 func (e *Engine) SetPersistence(p Persistence) { e.admin.Persistence = p }
 
+// Backups gives the server's data to `skipq backup`.
+type Backups = admin.Backups
+
+// SetBackups must be called before the first connection, if at all.
+func (e *Engine) SetBackups(b Backups) { e.admin.Transfers.Source = b }
+
 // ExtendInfo has INFO call fill for the section with this title, such as
 // "Persistence", which it adds if need be. Setting a field that the section has
 // replaces its value. fill runs on any goroutine, perhaps with keys held, and so

@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
 	"strings"
 	"time"
 
+	"skipq/internal/backup"
 	"skipq/internal/journal"
 	"skipq/internal/journal/frame"
 	"skipq/internal/journal/vfs"
@@ -17,9 +19,10 @@ import (
 )
 
 const checkUsage = `Usage: skipq check DIR [--salvage NEW-DIR] [--skip-damage yes|no]
+       skipq check FILE
 
-Loads a data directory as a server would, and reports on it. DIR is never
-changed, and no server may be using it.
+Loads a data directory or a backup as a server would, and reports on it. DIR is
+never changed, and no server may be using it.
 
   --salvage NEW-DIR     write what can be read into a new or empty directory
   --skip-damage yes|no  salvage the intact records after a fault too (default: no)
@@ -33,28 +36,37 @@ const mostFaultsShown = 20
 
 type checkArgs struct {
 	dir, salvageTo string
-	reach          journal.ExtraShards
+	reach          journal.Reach
 	help           bool
 }
 
 // runCheck is "skipq check".
-func runCheck(ctx context.Context, args []string, stdout, _ io.Writer) error {
+func runCheck(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	opts, err := parseCheckArgs(args)
 	switch {
 	case err != nil:
 		return fmt.Errorf("%w; see skipq check --help", err)
 	case opts.help:
 		_, err = io.WriteString(stdout, checkUsage)
+	case isFile(opts.dir):
+		err = checkBackup(ctx, opts, stdout, stderr)
 	case raftlog.HasData(vfs.OS{}, opts.dir):
 		err = checkReplica(ctx, opts, stdout)
 	case opts.salvageTo != "":
-		err = salvage(ctx, opts, stdout)
+		err = salvage(ctx, opts, stdout, func(apply func([]byte) error) ([]error, error) {
+			return journal.Salvage(ctx, vfs.OS{}, opts.dir, opts.reach, apply)
+		})
 	default:
 		err = check(ctx, opts.dir, stdout)
 	}
+	return withFileCure(err)
+}
+
+// withFileCure adds to an error about data files what to do about it.
+func withFileCure(err error) error {
 	switch {
 	case errors.Is(err, vfs.ErrLocked):
-		return fmt.Errorf("%w; stop the server, or check a copy", err)
+		return fmt.Errorf("%w; stop the server, or use another directory", err)
 	case errors.As(err, new(*frame.VersionError)):
 		return fmt.Errorf("%w; upgrade skipq to the release that wrote it", err)
 	}
@@ -62,42 +74,36 @@ func runCheck(ctx context.Context, args []string, stdout, _ io.Writer) error {
 }
 
 func parseCheckArgs(args []string) (opts checkArgs, err error) {
-	for len(args) > 0 {
-		arg := args[0]
-		args = args[1:]
-		name, value, hasValue := strings.Cut(arg, "=")
-		switch {
-		case arg == "--help" || arg == "-h":
-			return checkArgs{help: true}, nil
-		case !strings.HasPrefix(arg, "-") && opts.dir == "":
-			opts.dir = arg
-			continue
-		case name != "--salvage" && name != "--skip-damage":
-			if flagName.MatchString(name) {
-				return opts, unknownFlag(name, "--salvage", "--skip-damage")
-			}
-			return opts, fmt.Errorf("unexpected argument %q", arg)
-		case !hasValue && len(args) > 0 && !strings.HasPrefix(args[0], "--"):
-			value, args = args[0], args[1:]
-		}
-		switch {
-		case value == "":
-			return opts, fmt.Errorf("%s needs a value", name)
-		case name == "--salvage":
-			opts.salvageTo = value
-		case strings.EqualFold(value, "yes"), strings.EqualFold(value, "no"):
-			opts.reach = journal.ExtraShards(strings.EqualFold(value, "yes"))
-		default:
-			return opts, errors.New("--skip-damage takes yes or no")
-		}
+	skip := "no"
+	opts.dir, opts.help, err = parseToolArgs(args, map[string]*string{"--salvage": &opts.salvageTo, "--skip-damage": &skip})
+	opts.reach = journal.Reach(strings.EqualFold(skip, "yes"))
+	switch {
+	case err != nil, opts.help:
+	case opts.reach == journal.UpToDamage && !strings.EqualFold(skip, "no"):
+		err = errors.New("--skip-damage takes yes or no")
+	case opts.dir == "":
+		err = errors.New("name the directory to check, or a backup")
+	case opts.reach == journal.PastDamage && opts.salvageTo == "":
+		err = errors.New("--skip-damage needs --salvage")
 	}
-	if opts.dir == "" {
-		return opts, errors.New("name the directory to check")
+	return opts, err
+}
+
+func isFile(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
+}
+
+func checkBackup(ctx context.Context, opts checkArgs, stdout, stderr io.Writer) error {
+	if opts.salvageTo != "" {
+		return fmt.Errorf("%s is a file, and --salvage reads a directory; put it alone in one, as 0000000001.snapshot", opts.dir)
 	}
-	if opts.reach == journal.PastDamage && opts.salvageTo == "" {
-		return opts, errors.New("--skip-damage needs --salvage")
+	progress := &progressDisplay{out: stderr, unit: "bytes"}
+	data, err := backup.Load(ctx, opts.dir, progress.show)
+	if progress.end(); err == nil {
+		fmt.Fprintf(stdout, "%s is a sound backup. Keys: %d.\n", opts.dir, countKeys(data))
 	}
-	return opts, nil
+	return err
 }
 
 func check(ctx context.Context, dir string, out io.Writer) error {
@@ -133,12 +139,13 @@ func mustBeEmpty(dir string) error {
 	return err
 }
 
-func salvage(ctx context.Context, opts checkArgs, out io.Writer) error {
+// salvage writes a new directory of the records that read passes to apply.
+func salvage(ctx context.Context, opts checkArgs, out io.Writer, read func(apply func([]byte) error) (faults []error, err error)) error {
 	if err := mustBeEmpty(opts.salvageTo); err != nil {
 		return err
 	}
 	data := store.New(time.Now)
-	faults, err := journal.Salvage(ctx, vfs.OS{}, opts.dir, opts.reach, data.Apply)
+	faults, err := read(data.Apply)
 	if err != nil {
 		return err
 	}
@@ -157,16 +164,12 @@ func salvage(ctx context.Context, opts checkArgs, out io.Writer) error {
 
 // writeDirectory makes a data directory that holds data.
 func writeDirectory(ctx context.Context, dir string, data *store.Store) error {
-	source := func(cut func()) (journal.State, error) { return data.Snapshot(cut) }
-	j, err := journal.Open(journal.Options{FS: vfs.OS{}, Dir: dir, Source: source})
+	snapshot, err := data.Snapshot(func() {})
 	if err != nil {
 		return err
 	}
-	_, err = j.Recover(ctx, func([]byte) error { return errors.New("another process has put data here") })
-	if err == nil {
-		err = j.Snapshot(ctx, journal.Hurried)
-	}
-	return errors.Join(err, j.Close())
+	defer snapshot.Close()
+	return journal.Create(ctx, vfs.OS{}, dir, snapshot.Each)
 }
 
 func countKeys(data *store.Store) (total int) {

@@ -15,24 +15,22 @@ import (
 	"skipq/internal/store"
 )
 
-// checkReplica is "skipq check" for the directory of a node of a group. To salvage
-// one is to copy all of it, for a single node; the cure for damage is another node.
+// checkReplica is "skipq check" for the directory of a node of a group.
 func checkReplica(ctx context.Context, opts checkArgs, out io.Writer) error {
-	if opts.salvageTo != "" {
-		if err := mustBeEmpty(opts.salvageTo); err != nil {
-			return err
-		}
-	}
 	// Any other failure to lock means a read-only copy, which needs no lock.
 	if lock, err := (vfs.OS{}).Lock(filepath.Join(opts.dir, journal.LockName)); err == nil {
 		defer lock.Close()
 	} else if errors.Is(err, vfs.ErrLocked) {
 		return err
 	}
+	if opts.salvageTo != "" {
+		return salvageReplica(ctx, opts, out)
+	}
 	data := store.New(time.Now)
 	report, err := raftlog.Check(ctx, vfs.OS{}, opts.dir, data.Apply)
-	if errors.As(err, new(*journal.FileError)) && !errors.As(err, new(*frame.VersionError)) {
-		return fmt.Errorf("%w; this is a node of a group: start it with an empty directory, and it will copy the group's data", err)
+	if errors.As(err, new(*journal.FileError)) && !errors.As(err, new(*frame.VersionError)) && !errors.Is(err, journal.ErrForeign) {
+		return fmt.Errorf("%w; this is a node of a group: start it with an empty directory, and it will copy the group's data; "+
+			"if no other node has the data, copy what is intact with: skipq check %s --salvage NEW-DIR", err, opts.dir)
 	}
 	if err != nil {
 		return err
@@ -46,12 +44,16 @@ func checkReplica(ctx context.Context, opts checkArgs, out io.Writer) error {
 	fmt.Fprintf(out, "Node %d of group %x. Snapshot at entry %d, committed to %d, last entry %d of term %d.\n",
 		report.ID, report.Snapshot.Group, report.Snapshot.Index, report.Committed, report.Last, report.LastTerm)
 	fmt.Fprintf(out, "%s is sound. Keys: %d.\n", opts.dir, countKeys(data))
-	if opts.salvageTo == "" {
-		return nil
-	}
-	if err := writeDirectory(ctx, opts.salvageTo, data); err != nil {
-		return err
-	}
-	fmt.Fprintf(out, "Copied them into %s, for a single node or as the seed of a new group.\n", opts.salvageTo)
 	return nil
+}
+
+// salvageReplica makes a single node's directory, which may also seed a new group.
+func salvageReplica(ctx context.Context, opts checkArgs, out io.Writer) error {
+	return salvage(ctx, opts, out, func(apply func([]byte) error) ([]error, error) {
+		report, faults, err := raftlog.Salvage(ctx, vfs.OS{}, opts.dir, opts.reach, apply)
+		if err == nil {
+			fmt.Fprintf(out, "Read up to entry %d of term %d, for a single node or as the seed of a new group.\n", report.Last, report.LastTerm)
+		}
+		return faults, err
+	})
 }

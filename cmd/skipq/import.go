@@ -10,11 +10,8 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/redis/go-redis/v9/logging"
-	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
 
 	"skipq/compat/migrate"
 )
@@ -52,7 +49,7 @@ func runImport(ctx context.Context, args []string, stdout, stderr io.Writer) err
 	}
 	logging.Disable() // go-redis would log the errors that it also returns.
 
-	progress := &importProgress{out: stderr}
+	progress := &progressDisplay{out: stderr, unit: "keys"}
 	opts.Progress = progress.show
 	report, err := migrate.Import(ctx, opts)
 	progress.end()
@@ -112,41 +109,4 @@ func printImportReport(out io.Writer, report migrate.Report) {
 	}
 	fmt.Fprintf(out, "Keys copied: %d. The same on both servers: %d. Not the same: %d.\n",
 		report.Copied, report.Matching, len(report.Problems))
-}
-
-// importProgress draws a bar for each phase on a terminal, and elsewhere prints
-// a line now and then.
-type importProgress struct {
-	out     io.Writer
-	phase   string
-	bar     *progressbar.ProgressBar
-	printed time.Time
-}
-
-func (p *importProgress) show(phase string, done, total int64) {
-	if phase != p.phase {
-		p.end()
-		p.phase, p.printed = phase, time.Time{}
-		if file, ok := p.out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
-			p.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(p.out),
-				progressbar.OptionSetDescription(phase), progressbar.OptionShowCount(),
-				progressbar.OptionThrottle(100*time.Millisecond))
-		}
-	}
-	if p.bar != nil {
-		if total != p.bar.GetMax64() {
-			p.bar.ChangeMax64(total)
-		}
-		_ = p.bar.Set64(done) // A bar that cannot be drawn must not stop the import.
-	} else if time.Since(p.printed) > 5*time.Second {
-		p.printed = time.Now()
-		fmt.Fprintf(p.out, "%s: %d of %d keys\n", phase, done, total)
-	}
-}
-
-func (p *importProgress) end() {
-	if p.bar != nil {
-		fmt.Fprintln(p.out)
-		p.bar = nil
-	}
 }

@@ -27,7 +27,9 @@ type subcommand struct {
 }
 
 var subcommands = []subcommand{
-	{"check", "DIR [--salvage NEW-DIR]", "Verify a data directory, or copy what is intact into a new one.", runCheck},
+	backupCommand,
+	restoreCommand,
+	{"check", "DIR [--salvage NEW-DIR]", "Verify a data directory or a backup, or copy what is intact into a new directory.", runCheck},
 	importCommand,
 }
 

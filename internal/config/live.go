@@ -45,6 +45,7 @@ var (
 	ErrUnknown   = errors.New("unknown setting")
 	errImmutable = errors.New("can't set immutable config")
 	errProtected = errors.New("can't set protected config")
+	errGroupLog  = errors.New("a node of a group always keeps a log on its disk")
 	errDuplicate = errors.New("duplicate parameter")
 )
 
@@ -83,6 +84,9 @@ func (l *Live) Set(changes ...Change) error {
 		if err := setting.value.parse(&next, changes[i].Value); err != nil {
 			return &Error{setting.Name, err}
 		}
+	}
+	if next.Raft.ID != 0 && !next.AppendOnly {
+		return &Error{"appendonly", errGroupLog}
 	}
 	l.current.Store(&next)
 	for _, watch := range l.watchers {

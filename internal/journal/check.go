@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 
 	"skipq/internal/journal/frame"
@@ -49,28 +50,28 @@ func (d directory) inspect(read func(names []string) error) error {
 	return read(names)
 }
 
-// ExtraShards says how far Salvage reads.
-type ExtraShards bool
+// Reach says how far Salvage reads.
+type Reach bool
 
 // The reaches of Salvage.
 const (
 	// UpToDamage stops at the first fault. If the snapshot is whole, the result is
 	// a state that the store was once in.
-	UpToDamage ExtraShards = false
+	UpToDamage Reach = false
 	// PastDamage also applies every intact record after a fault.
-	PastDamage ExtraShards = true
+	PastDamage Reach = true
 )
 
 // Salvage passes to apply what can be read of a damaged directory, and changes
 // nothing. It returns the faults that it met, each a *FileError.
-func Salvage(ctx context.Context, fs vfs.FS, dir string, reach ExtraShards, apply func(record []byte) error) (faults []error, err error) {
+func Salvage(ctx context.Context, fs vfs.FS, dir string, reach Reach, apply func(record []byte) error) (faults []error, err error) {
 	s := salvage{scan: scan{dir: directory{fs, dir}, apply: apply, progress: func(int64) {}}}
 	err = s.dir.inspect(func(names []string) error {
 		if err := s.plan(); err != nil {
 			s.faults, s.manifest = append(s.faults, err), guessManifest(names)
 		}
 		if reach == PastDamage {
-			return s.eachFile(func(kind frame.Kind, number uint64) error {
+			return s.manifest.eachFile(func(kind frame.Kind, number uint64) error {
 				s.comb(ctx, kind, number)
 				return ctx.Err()
 			})
@@ -113,7 +114,9 @@ func (s *salvage) note(err error) {
 
 // comb applies every intact record of one file.
 func (s *salvage) comb(ctx context.Context, kind frame.Kind, number uint64) {
-	f, err := s.dir.open(kind, number, s.manifest.origin)
+	f, err := s.dir.openWith(kind, number, s.manifest.origin, func(r io.Reader) (*frame.Reader, error) {
+		return frame.NewMendingReader(r, func(err error) { s.note(&FileError{s.dir.path(fileName(kind, number)), err}) })
+	})
 	if err != nil {
 		s.note(err)
 		return
@@ -129,6 +132,9 @@ func (s *salvage) comb(ctx context.Context, kind frame.Kind, number uint64) {
 			s.note(f.blame(s.take(f, record, &report)))
 			return ctx.Err()
 		})
+		if err == nil {
+			s.note(f.blame(s.watermark.Check(f.Header, f.size)))
+		}
 		s.note(f.blame(err))
 		var damage *frame.Damage
 		if !errors.As(err, &damage) {

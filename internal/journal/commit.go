@@ -211,6 +211,7 @@ func (j *Journal) syncSegment(s *segment, size int64) error {
 	}
 	s.clean = size
 	s.synced.Store(size)
+	j.watermark.Set(s.header, size)
 	if j.opts.OnSync != nil {
 		j.opts.OnSync(time.Since(start))
 	}

@@ -13,8 +13,8 @@ import (
 // ErrMissing reports that a file which holds part of the data is not there.
 var ErrMissing = errors.New("the file is missing")
 
-// FileError reports a data file that cannot be used. Err is ErrMissing, a
-// *frame.Damage, a *frame.VersionError or an error of the system.
+// FileError reports a data file that cannot be used. Err is ErrMissing, ErrForeign,
+// a *frame.Damage, a *frame.VersionError or an error of the system.
 type FileError struct {
 	Path string
 	Err  error
@@ -33,6 +33,12 @@ type dataFile struct {
 
 // open opens a data file. An origin of 0 accepts any.
 func (d directory) open(kind frame.Kind, number, origin uint64) (*dataFile, error) {
+	return d.openWith(kind, number, origin, frame.NewReader)
+}
+
+type readerMaker func(io.Reader) (*frame.Reader, error)
+
+func (d directory) openWith(kind frame.Kind, number, origin uint64, newReader readerMaker) (*dataFile, error) {
 	f := &dataFile{path: d.path(fileName(kind, number))}
 	var err error
 	if f.file, err = d.fs.Open(f.path); err != nil {
@@ -41,18 +47,18 @@ func (d directory) open(kind frame.Kind, number, origin uint64) (*dataFile, erro
 		}
 		return nil, f.blame(err)
 	}
-	if err = f.readHeader(kind, number, origin); err != nil {
+	if err = f.readHeader(kind, number, origin, newReader); err != nil {
 		f.close()
 		return nil, f.blame(err)
 	}
 	return f, nil
 }
 
-func (f *dataFile) readHeader(kind frame.Kind, number, origin uint64) (err error) {
+func (f *dataFile) readHeader(kind frame.Kind, number, origin uint64, newReader readerMaker) (err error) {
 	if f.size, err = f.file.Size(); err != nil {
 		return err
 	}
-	if f.Reader, err = frame.NewReader(io.NewSectionReader(f.file, 0, f.size)); err != nil {
+	if f.Reader, err = newReader(io.NewSectionReader(f.file, 0, f.size)); err != nil {
 		return err
 	}
 	switch h := f.Header; {

@@ -18,7 +18,8 @@ import (
 const LockName = "skipq.lock"
 
 const (
-	manifestName = "skipq.manifest"
+	manifestName  = "skipq.manifest"
+	watermarkName = "skipq.synced"
 	// maxSegments keeps a wild file number from sending a reader after billions of files.
 	maxSegments = 1 << 20
 )
@@ -57,6 +58,9 @@ func (d directory) path(name string) string { return filepath.Join(d.name, name)
 
 // replace writes the file that header describes, durably and in one step.
 func (d directory) replace(header frame.Header, fill func(vfs.File) error) error {
+	if err := d.checkReplaceable(header); err != nil {
+		return err
+	}
 	return vfs.Replace(d.fs, d.path(fileName(header.Kind, header.Number)), d.path(tempName(header.Kind)), fill)
 }
 
@@ -74,6 +78,21 @@ func (m manifest) holds(kind frame.Kind, number uint64) bool {
 		return number == m.snapshot
 	}
 	return m.first <= number && number <= m.last
+}
+
+// eachFile visits the snapshot and the segments, in the order to read them.
+func (m manifest) eachFile(visit func(frame.Kind, uint64) error) error {
+	if m.snapshot > 0 {
+		if err := visit(frame.Snapshot, m.snapshot); err != nil {
+			return err
+		}
+	}
+	for number := m.first; number > 0 && number <= m.last; number++ {
+		if err := visit(frame.Segment, number); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (m manifest) encode() (record []byte) {
@@ -151,7 +170,11 @@ func (m manifest) leftovers(names []string) (stale []string) {
 func (d directory) sweep(m manifest) error {
 	names, err := d.fs.List(d.name)
 	for _, name := range m.leftovers(names) {
-		err = errors.Join(err, d.fs.Remove(d.path(name)))
+		if fault := d.checkOrigin(name, m); fault != nil {
+			err = errors.Join(err, fault)
+		} else {
+			err = errors.Join(err, d.fs.Remove(d.path(name)))
+		}
 	}
 	return err
 }

@@ -1,7 +1,8 @@
 // Package journal keeps a store's data in a directory, as a snapshot and the
 // segments of records appended since. Records are opaque to it.
 //
-// A manifest names the files that hold the data; any other file is a leftover.
+// A manifest names the files that hold the data; any other that the directory made
+// is a leftover, and one that it did not make is never replaced or removed.
 // A file is complete and durable before the manifest names it, and is removed
 // only after a manifest without it is durable.
 //
@@ -13,7 +14,8 @@
 // the same bytes are tried again until they fit. After any other error, a failed
 // sync above all, nothing is known of the segment's unsynced bytes and no retry
 // can be trusted: the journal is broken until it has a new snapshot and a new
-// segment. In both cases Err is not nil, and no new record is committed.
+// segment. In both cases Err is not nil, and no new record is committed. Files that
+// are deleted while in use break the journal in the same way.
 //
 // Lock order: maintaining, the store's locks (in a Source), syncing, writing.
 package journal
@@ -21,7 +23,6 @@ package journal
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"sync"
 	"sync/atomic"
@@ -30,6 +31,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"skipq/internal/journal/appendbuf"
+	"skipq/internal/journal/frame"
 	"skipq/internal/journal/vfs"
 )
 
@@ -83,7 +85,6 @@ type Options struct {
 type Journal struct {
 	opts Options
 	dir  directory
-	lock io.Closer
 
 	buffer     *appendbuf.Buffer
 	appendOnly atomic.Bool
@@ -94,22 +95,24 @@ type Journal struct {
 	// will find it. They stand still while the journal is broken.
 	written, synced atomic.Uint64
 
-	writing  sync.Mutex
-	taken    uint64           // the position up to which records have left the buffer for good
-	batch    *appendbuf.Batch // sealed for the end of current, but not wholly written
-	current  *segment         // nil while records are dropped: not append-only, or broken
-	next     *segment         // takes over once current has its end frame
-	retired  []*segment       // to be synced and closed
-	full     error
-	broken   error
-	syncing  sync.Mutex
-	syncTurn turn
+	writing   sync.Mutex
+	taken     uint64           // the position up to which records have left the buffer for good
+	batch     *appendbuf.Batch // sealed for the end of current, but not wholly written
+	current   *segment         // nil while records are dropped: not append-only, or broken
+	next      *segment         // takes over once current has its end frame
+	retired   []*segment       // to be synced and closed
+	full      error
+	broken    error
+	syncing   sync.Mutex
+	syncTurn  turn
+	watermark frame.WatermarkFile // guarded by syncing
 
 	maintaining sync.Mutex
-	manifest    manifest // the last one known to be durable
-	unsettled   bool     // recovery might find a later one
-	lastNumber  uint64   // the highest that any manifest, durable or not, may name
-	unclaimed   *segment // the one that was started for a snapshot that failed
+	lock        io.Closer // nil if the directory was deleted, and cannot be locked again
+	manifest    manifest  // the last one known to be durable
+	unsettled   bool      // recovery might find a later one
+	lastNumber  uint64    // the highest that any manifest, durable or not, may name
+	unclaimed   *segment  // the one that was started for a snapshot that failed
 
 	counters counters
 	stop     context.CancelFunc
@@ -125,12 +128,10 @@ func Open(opts Options) (*Journal, error) {
 	j.buffer.SetLimit(bufferLimit)
 	j.syncTurn.done.L = &j.syncTurn.mu
 	j.SetPolicy(opts.Policy)
-	if err := opts.FS.MkdirAll(opts.Dir); err != nil {
-		return nil, fmt.Errorf("create the data directory %s: %w", opts.Dir, err)
-	}
+	j.watermark = frame.WatermarkFile{FS: opts.FS, Path: j.dir.path(watermarkName)}
 	var err error
-	if j.lock, err = opts.FS.Lock(j.dir.path(LockName)); err != nil {
-		return nil, fmt.Errorf("lock the data directory %s: %w", opts.Dir, err)
+	if j.lock, err = j.dir.lock(); err != nil {
+		return nil, err
 	}
 	return j, nil
 }
@@ -145,7 +146,19 @@ func (j *Journal) Close() error {
 	j.workers.Wait()
 	j.maintaining.Lock()
 	defer j.maintaining.Unlock()
-	return errors.Join(j.stopAppending(), j.lock.Close())
+	var err error
+	if j.breakIfDeleted() {
+		err = j.snapshot(context.Background(), Hurried)
+	}
+	err = errors.Join(err, j.stopAppending())
+	j.closeWatermark()
+	return errors.Join(err, j.unlock())
+}
+
+func (j *Journal) closeWatermark() {
+	j.syncing.Lock()
+	defer j.syncing.Unlock()
+	j.watermark.Close()
 }
 
 // stopAppending makes the records so far durable, and drops those to come.

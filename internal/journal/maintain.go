@@ -41,7 +41,7 @@ func (j *Journal) Start() {
 			} else if ctx.Err() == nil {
 				backoff = min(2*backoff, maxBackoff)
 				notBefore = time.Now().Add(backoff)
-				j.opts.Log.Warn().Err(err).Stringer("retry_in", backoff).Msg("cannot start a new journal segment")
+				j.opts.Log.Warn().Err(err).Stringer("retry_in", backoff).Msg("cannot repair the journal, or start its next segment")
 			}
 		})
 	})
@@ -61,8 +61,8 @@ func repeat(ctx context.Context, every time.Duration, wake <-chan struct{}, work
 	}
 }
 
-// Maintain repairs a broken journal, or starts a new segment if the current one
-// has reached its size. Start calls it as needed.
+// Maintain repairs a journal that is broken or whose files have gone, or starts a
+// new segment if the current one has reached its size. Start calls it as needed.
 func (j *Journal) Maintain(ctx context.Context) error {
 	j.maintaining.Lock()
 	defer j.maintaining.Unlock()
@@ -70,7 +70,7 @@ func (j *Journal) Maintain(ctx context.Context) error {
 	broken, full, current := j.broken, j.full, j.current
 	j.writing.Unlock()
 	switch {
-	case broken != nil:
+	case broken != nil || j.breakIfDeleted():
 		return j.snapshot(ctx, Hurried)
 	case full == nil && current != nil && current.size.Load() >= j.opts.SegmentSize:
 		_, err := j.rotate()

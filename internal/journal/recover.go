@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"slices"
 
 	"skipq/internal/journal/frame"
@@ -34,7 +33,7 @@ func (j *Journal) Recover(ctx context.Context, apply func(record []byte) error) 
 	defer j.maintaining.Unlock()
 	j.manifest, j.lastNumber = s.manifest, max(s.manifest.snapshot, s.manifest.last)
 	if isNew {
-		j.manifest.origin = rand.Uint64() | 1
+		j.manifest.origin = newOrigin()
 	}
 	if isNew || s.report.Restored {
 		err = j.setManifest(j.manifest)
@@ -48,6 +47,7 @@ func (j *Journal) Recover(ctx context.Context, apply func(record []byte) error) 
 	if err != nil {
 		return Report{}, fmt.Errorf("prepare %s for writing: %w", j.dir.name, err)
 	}
+	j.dir.markSwept(j.manifest)
 	return s.report, nil
 }
 
@@ -74,6 +74,9 @@ func (j *Journal) resume(files []FileReport) error {
 			j.counters.sizeOffset.Add(f.Size)
 			last = &f
 		}
+	}
+	if last != nil {
+		j.watermark.Set(last.header, last.Size)
 	}
 	if !j.opts.AppendOnly {
 		return nil
@@ -119,8 +122,7 @@ func (j *Journal) resumeSegment(last *FileReport) (*segment, error) {
 }
 
 func (j *Journal) trim(report FileReport) error {
-	j.opts.Log.Warn().Str("file", report.Path).Int64("offset", report.Size).Int64("bytes", report.Torn).
-		Msg("trimming a torn tail: a crash interrupted the last write")
+	report.LogTrim(j.opts.Log)
 	f, err := j.dir.fs.Edit(report.Path)
 	if err != nil {
 		return err

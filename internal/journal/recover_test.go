@@ -36,6 +36,9 @@ func sample(t testing.TB) map[string][]byte {
 	}
 	c.commit(t, 3)
 	all := files(t, fs)
+	// Without these two it is what the first release wrote, and every byte of it counts.
+	delete(all, watermarkName)
+	delete(all, sweptName)
 	want := []string{sampleFirst, sampleSnapshot, sampleMiddle, sampleLast, LockName, manifestName}
 	if names := slices.Sorted(maps.Keys(all)); !slices.Equal(names, want) {
 		t.Fatalf("the directory holds %q", names)
@@ -194,7 +197,7 @@ func TestSalvage(t *testing.T) {
 		"missing segment": {remove(sampleMiddle), "=3 +4 +5 +6 +7", "=3 +4 +5 +6 +7 +11 +12 +13"},
 		"no manifest":     {remove(manifestName), everything, everything},
 	} {
-		for reach, want := range map[ExtraShards]string{UpToDamage: test.upTo, PastDamage: test.past} {
+		for reach, want := range map[Reach]string{UpToDamage: test.upTo, PastDamage: test.past} {
 			all := sample(t)
 			test.harm(all)
 			fs := disk(t, all)

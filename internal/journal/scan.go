@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rs/zerolog"
+
 	"skipq/internal/journal/frame"
 )
 
@@ -35,14 +37,21 @@ type FileReport struct {
 	unreached bool
 }
 
+// LogTrim says that the file's torn tail is being cut off.
+func (f FileReport) LogTrim(log zerolog.Logger) {
+	log.Warn().Str("file", f.Path).Int64("offset", f.Size).Int64("bytes", f.Torn).
+		Msg("trimming a torn tail: a crash interrupted the last write")
+}
+
 // scan reads a directory's records in order. It changes no file.
 type scan struct {
 	dir      directory
 	apply    func(record []byte) error
 	progress func(bytes int64)
 
-	manifest manifest
-	report   Report
+	manifest  manifest
+	watermark frame.Watermark
+	report    Report
 	// skip counts the payload bytes at the start of the snapshot's own segment
 	// that the snapshot already includes.
 	skip      uint64
@@ -55,6 +64,7 @@ func (s *scan) plan() error {
 	if err != nil || !hasData(names) {
 		return err
 	}
+	s.watermark = frame.ReadWatermark(s.dir.fs, s.dir.path(watermarkName))
 	snapshots := numbered(names, frame.Snapshot)
 	if !slices.Contains(names, manifestName) && len(snapshots) == 1 && len(numbered(names, frame.Segment)) == 0 {
 		s.manifest.snapshot, s.report.Restored = snapshots[0], true
@@ -66,9 +76,9 @@ func (s *scan) plan() error {
 }
 
 // measure returns the size of the files to read, having checked their headers,
-// so that a missing one is reported before a long load and not after it.
+// so that a missing or foreign one is reported before a long load and not after it.
 func (s *scan) measure() (total int64, err error) {
-	err = s.eachFile(func(kind frame.Kind, number uint64) error {
+	err = s.manifest.eachFile(func(kind frame.Kind, number uint64) error {
 		f, err := s.dir.open(kind, number, s.manifest.origin)
 		if err == nil {
 			s.manifest.origin = f.Header.Origin
@@ -77,27 +87,15 @@ func (s *scan) measure() (total int64, err error) {
 		}
 		return err
 	})
+	if err == nil {
+		err = s.dir.checkForeign(s.manifest)
+	}
 	return total, err
-}
-
-func (s *scan) eachFile(visit func(frame.Kind, uint64) error) error {
-	m := s.manifest
-	if m.snapshot > 0 {
-		if err := visit(frame.Snapshot, m.snapshot); err != nil {
-			return err
-		}
-	}
-	for number := m.first; number > 0 && number <= m.last; number++ {
-		if err := visit(frame.Segment, number); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func (s *scan) run(ctx context.Context) error {
 	unfinished := false
-	return s.eachFile(func(kind frame.Kind, number uint64) error {
+	return s.manifest.eachFile(func(kind frame.Kind, number uint64) error {
 		f, err := s.dir.open(kind, number, s.manifest.origin)
 		if err != nil {
 			return err
@@ -142,6 +140,9 @@ func (s *scan) readFile(ctx context.Context, f *dataFile, report *FileReport) er
 		if torn, readErr := f.Header.Torn(f.file, f.size, damage.Offset); torn || readErr != nil {
 			err = readErr
 		}
+	}
+	if err == nil {
+		err = s.watermark.Check(f.Header, f.Offset())
 	}
 	if err == nil && f.Ended() && f.Header.Number == s.manifest.last {
 		return &frame.Damage{Offset: f.Offset(), Reason: "the journal goes on in a segment that the manifest does not name, so the manifest is out of date"}
@@ -190,7 +191,7 @@ func (s *scan) passOver(f *dataFile) error {
 	if err != nil {
 		return f.blame(err)
 	}
-	if synced > 0 {
+	if synced > 0 || s.watermark.Of(f.Header) > frame.HeaderSize {
 		before := s.report.Files[len(s.report.Files)-1]
 		return &FileError{before.Path, &frame.Damage{Offset: before.Size, Reason: "the file is cut short"}}
 	}

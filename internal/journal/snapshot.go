@@ -45,6 +45,10 @@ func (j *Journal) snapshot(ctx context.Context, pace Pace) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	j.breakIfDeleted()
+	if err := j.claim(); err != nil {
+		return err
+	}
 	j.makeRoom()
 	var s *segment
 	var err error
@@ -73,6 +77,7 @@ func (j *Journal) snapshot(ctx context.Context, pace Pace) error {
 	if err := j.dir.sweep(j.manifest); err != nil {
 		j.opts.Log.Warn().Err(err).Msg("cannot remove files that a snapshot has replaced")
 	}
+	j.dir.markSwept(j.manifest)
 	return nil
 }
 
@@ -94,7 +99,8 @@ func (j *Journal) makeRoom() {
 // restart sends records to a segment that continues no other, and that recovery
 // will not read until a manifest names it with a snapshot.
 func (j *Journal) restart() (*segment, error) {
-	_ = j.Sync() // This closes abandoned segments; what becomes of them no longer matters.
+	_ = j.Sync()       // This closes abandoned segments; what becomes of them no longer matters.
+	j.closeWatermark() // Its file may have been deleted.
 	if j.lastNumber > max(j.manifest.snapshot, j.manifest.last) {
 		// Attempts on a failing disk must not pile up. One may have got as far as
 		// the manifest, so settle that before removing anything.

@@ -18,7 +18,7 @@ func (n *Node) unready() string {
 		return "shutting down"
 	case n.Loading:
 		return "loading the data"
-	case n.Group == nil && n.Failure != nil:
+	case n.Group == nil && n.Failure != nil, n.Group != nil && n.Group.Disk.Stalled:
 		return "cannot write to the disk"
 	case n.Group == nil:
 		return ""

@@ -17,6 +17,10 @@ import (
 // lowest number. It waits to hear from every other that it is empty. A majority
 // would not do, since two nodes that had lost their data would then start afresh
 // without the third. The others get the founder's first snapshot as any empty node does.
+//
+// A node with raft-seed and no data has been replaced, or has the wrong directory.
+// It joins a group that exists. It still claims to be the founder, so that no other
+// node starts the group without the data.
 
 // fewestFounders keeps the founders a majority of the five nodes that a group may
 // grow to. Fewer could lose their data, and found a second group beside the first.
@@ -47,6 +51,9 @@ func (l *loop) awaitGroup(ticks <-chan time.Time) (founded bool, err error) {
 			return false, nil
 		}
 		roster, obstacle := l.foundingRoster()
+		if obstacle == "" && l.opts.Seed && !l.seeded {
+			return false, fmt.Errorf("%w, and the other nodes are empty too; check --dir, or leave out raft-seed", l.errNoSeed())
+		}
 		if obstacle == "" {
 			return true, l.found(roster)
 		}
@@ -79,7 +86,7 @@ func (l *loop) foundingRoster() (roster raftlog.Roster, obstacle string) {
 			return nil, "two nodes claim to be " + nodeName(id)
 		case !slices.Equal(others[0].Founders, founders):
 			return nil, fmt.Sprintf("raft-peers names nodes %v here, and %v on node %d", founders, others[0].Founders, id)
-		case others[0].Seed && l.seeded:
+		case others[0].Seed && l.opts.Seed:
 			return nil, "raft-seed is set both here and on " + nodeName(id)
 		case others[0].Seed:
 			founder = id
@@ -89,10 +96,13 @@ func (l *loop) foundingRoster() (roster raftlog.Roster, obstacle string) {
 		}
 		roster = append(roster, seat)
 	}
-	if !l.seeded && founder != l.opts.ID {
+	if !l.opts.Seed && founder != l.opts.ID {
 		return nil, nodeName(founder) + " has to start it"
 	}
-	if !l.seeded && len(roster) < fewestFounders {
+	if l.opts.Seed && !l.seeded && len(roster) == 1 {
+		return nil, l.errNoSeed().Error()
+	}
+	if !l.opts.Seed && len(roster) < fewestFounders {
 		return nil, "a new group needs three nodes or more in raft-peers, or raft-seed"
 	}
 	return roster, ""
@@ -116,7 +126,17 @@ func (l *loop) found(roster raftlog.Roster) error {
 	l.machine.index, l.machine.term, l.machine.roster = snapshot.Index, snapshot.Term, roster
 	l.applied.Store(snapshot.Index)
 	l.opts.Log.Info().Int("nodes", len(roster)).Bool("seeded", l.seeded).Msg("started a new group")
+	if l.seeded {
+		// They grow stale from here on, and must not be taken for the group's data.
+		if err := journal.SetAside(l.opts.FS, l.opts.Dir, ".seed"); err != nil {
+			l.opts.Log.Warn().Err(err).Msg("cannot rename the seed's files, which are no longer used")
+		}
+	}
 	return nil
+}
+
+func (n *Node) errNoSeed() error {
+	return fmt.Errorf("raft-seed is set, but %s holds no data of a single node", n.opts.Dir)
 }
 
 func nodeName(id uint16) string { return fmt.Sprint("node ", id) }

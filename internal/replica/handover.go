@@ -94,14 +94,8 @@ func (m *machine) handOver(to uint16, result chan<- error) error {
 }
 
 // heir picks the node to hand over to: the one asked for, or with 0 the best.
-func (l *loop) heir(asked uint16) (best raftlog.Identity, err error) {
-	progress := l.progress()
-	for _, seat := range l.roster {
-		able := seat.Voter && seat.ID != l.opts.ID && l.fit(seat.Holder)
-		if able && (asked == 0 || asked == seat.ID) && progress[seat.Holder].Match > progress[best].Match {
-			best = seat.Holder
-		}
-	}
+func (l *loop) heir(asked uint16) (raftlog.Identity, error) {
+	best := l.furthest(func(who raftlog.Identity) bool { return l.fit(who) && (asked == 0 || asked == who.ID()) })
 	switch {
 	case best != 0:
 		return best, nil
@@ -109,4 +103,15 @@ func (l *loop) heir(asked uint16) (best raftlog.Identity, err error) {
 		return 0, errors.New("no other voter is up")
 	}
 	return 0, fmt.Errorf("node %d is not another voter that is up", asked)
+}
+
+// furthest returns the other voter that is able and has the most entries, or 0.
+func (l *loop) furthest(able func(raftlog.Identity) bool) (best raftlog.Identity) {
+	progress := l.progress()
+	for _, seat := range l.roster {
+		if seat.Voter && seat.ID != l.opts.ID && able(seat.Holder) && progress[seat.Holder].Match > progress[best].Match {
+			best = seat.Holder
+		}
+	}
+	return best
 }

@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"bytes"
 	"errors"
 	"sync"
 	"sync/atomic"
@@ -104,8 +103,8 @@ func (t *leadership) pad() {
 func (t *leadership) drain() {
 	for end := t.buffer.End(); t.taken < end; {
 		batch := t.buffer.Next()
-		t.unsent, t.taken = append(t.unsent, bytes.Clone(batch.Payload())), batch.End()
-		t.buffer.Release(batch)
+		t.taken = batch.End()
+		t.unsent = append(t.unsent, t.buffer.Keep(batch))
 	}
 }
 
@@ -145,6 +144,14 @@ func (t *leadership) advance(last, committed uint64) {
 		close(r.done)
 	}
 	t.flying = t.flying[landed:]
+}
+
+// uncommitted returns the bytes of records that are proposed and not yet committed.
+func (t *leadership) uncommitted() int64 {
+	if len(t.flying) == 0 {
+		return 0
+	}
+	return int64(t.flying[len(t.flying)-1].position - t.settled.position)
 }
 
 func (t *leadership) end() {

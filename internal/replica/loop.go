@@ -3,6 +3,7 @@ package replica
 import (
 	"encoding/binary"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"go.etcd.io/raft/v3"
@@ -37,8 +38,13 @@ type loop struct {
 	leadership *leadership
 	// transferring is set while Raft takes no proposals.
 	transferring bool
+	// holding is set while there is something to propose and mustHold forbids it.
+	holding bool
+	// unwritten is the weight of the messages that the writer has yet to finish.
+	unwritten atomic.Int64
 
 	neighbours
+	health
 	changes changes
 	// announced is the latest leader that has been seen to serve.
 	announced Member
@@ -47,7 +53,7 @@ type loop struct {
 func newLoop(n *Node) *loop {
 	return &loop{
 		Node: n, writes: newMailbox[*raftpb.Message](), responses: newMailbox[*raftpb.Message](),
-		demand: newBell(), neighbours: newNeighbours(),
+		demand: newBell(), neighbours: newNeighbours(), health: health{roomyAt: time.Now()},
 	}
 }
 
@@ -94,6 +100,10 @@ func (l *loop) run() error {
 		for err == nil && l.raft.HasReady() {
 			err = l.handle(l.raft.Ready())
 		}
+		if l.holding && !l.mustHold() {
+			l.holding = false
+			l.demand.ring()
+		}
 	}
 	return err
 }
@@ -126,6 +136,7 @@ func (l *loop) start(founded bool) (err error) {
 }
 
 func (l *loop) tick() {
+	l.checkDisks()
 	l.raft.Tick()
 	if l.ticks++; l.ticks%heartbeatTicks == 0 {
 		l.greet()
@@ -141,6 +152,9 @@ func (l *loop) tick() {
 // l.leadership is of Raft's own term, which keeps invariant 1.
 func (l *loop) propose() error {
 	if l.leadership == nil || l.transferring {
+		return nil
+	}
+	if l.holding = l.mustHold(); l.holding {
 		return nil
 	}
 	r, data := l.leadership.launch()
@@ -173,6 +187,7 @@ func (l *loop) handle(rd raft.Ready) error {
 		l.last = rd.Entries[len(rd.Entries)-1].GetIndex()
 	}
 	l.followRaft()
+	l.emptyProbes(rd.Messages)
 	for _, m := range rd.Messages {
 		l.route(m)
 	}
@@ -224,6 +239,7 @@ func (l *loop) endLeadership() {
 func (l *loop) route(m *raftpb.Message) {
 	switch m.GetType() {
 	case raftpb.MsgStorageAppend:
+		l.unwritten.Add(peer.Weight(m))
 		l.writes.put(m)
 	case raftpb.MsgStorageApply:
 		l.chores.put(func(machine *machine) error {
@@ -233,7 +249,7 @@ func (l *loop) route(m *raftpb.Message) {
 	case raftpb.MsgSnap:
 		l.workers.Go(func() { l.sendSnapshot(m) })
 	case raftpb.MsgPreVote:
-		if l.unfit.Load() == 0 {
+		if !l.isUnfit() {
 			l.send(m)
 		}
 	default:
@@ -254,7 +270,7 @@ func (l *loop) hear(m peer.Message) error {
 	case m.Raft == nil:
 		l.note(m)
 		return nil
-	case kind == raftpb.MsgTimeoutNow && l.unfit.Load() > 0:
+	case kind == raftpb.MsgTimeoutNow && l.isUnfit(), l.mustIgnore(m.Raft):
 		return nil
 	case kind == raftpb.MsgHeartbeat && m.Raft.GetCommit() > l.last:
 		// A leader gives a follower no commit index beyond what that one has

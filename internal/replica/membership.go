@@ -115,10 +115,13 @@ func (n *Node) Remove(ctx context.Context, id uint16) error {
 	})
 }
 
-func (l *loop) hasMajority(roster raftlog.Roster) bool {
+func (l *loop) hasMajority(roster raftlog.Roster) bool { return l.hasMajorityOf(roster, l.alive) }
+
+// hasMajorityOf reports whether most of the voters count.
+func (l *loop) hasMajorityOf(roster raftlog.Roster, counts func(raftlog.Identity) bool) bool {
 	margin := 0
 	for _, seat := range roster {
-		if seat.Voter && l.alive(seat.Holder) {
+		if seat.Voter && counts(seat.Holder) {
 			margin++
 		} else if seat.Voter {
 			margin--
@@ -185,7 +188,7 @@ func (l *loop) upkeep() (step, error) {
 	return step{}, nil
 }
 
-// fit reports whether another node is up, and has its data in memory.
+// fit reports whether another node is up, has its data in memory, and can write.
 func (l *loop) fit(who raftlog.Identity) bool { return l.alive(who) && !l.heard[who].Unfit }
 
 func (l *loop) progress() map[raftlog.Identity]tracker.Progress {

@@ -14,6 +14,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"skipq/internal/journal"
+	"skipq/internal/journal/disk"
 	"skipq/internal/journal/vfs"
 	"skipq/internal/replica/peer"
 	"skipq/internal/replica/raftlog"
@@ -72,6 +73,9 @@ type Node struct {
 	view    atomic.Pointer[view]
 	// commonFormat is the newest format that all members read.
 	commonFormat atomic.Uint32
+	// groupRoom is the disk.Room of the followers that a leader needs.
+	groupRoom atomic.Uint32
+	disk      *disk.Monitor
 	// dismissal is closed while the machine waits for connections to close.
 	dismissal atomic.Pointer[chan struct{}]
 
@@ -99,6 +103,7 @@ func New(opts Options) *Node {
 		calls:  newMailbox[func(*loop)](),
 		chores: newMailbox[func(*machine) error](),
 	}
+	n.disk = n.newMonitor()
 	n.ctx, n.stop = context.WithCancelCause(context.Background())
 	n.view.Store(&view{Status: Status{ID: opts.ID, Role: Joining}, replaced: make(chan struct{})})
 	n.dismissal.Store(new(make(chan struct{})))
@@ -122,6 +127,8 @@ func (n *Node) Open(ctx context.Context) error {
 		return fmt.Errorf("listen for peers: %w", err)
 	}
 	n.opts.Log.Info().Stringer("address", n.transport.Addr()).Uint16("node", n.opts.ID).Msg("listening for peers")
+	n.workers.Go(func() { n.disk.Run(n.ctx) })
+	n.spawn(n.verifyFiles)
 	n.spawn(newLoop(n).run)
 	return nil
 }
@@ -130,11 +137,14 @@ func (n *Node) Open(ctx context.Context) error {
 func (n *Node) load(ctx context.Context) (err error) {
 	fs, dir := n.opts.FS, n.opts.Dir
 	isNew, single := !raftlog.HasData(fs, dir), journal.HasData(fs, dir)
-	switch n.seeded = isNew && n.opts.Seed; {
+	switch n.seeded = isNew && single && n.opts.Seed; {
 	case isNew && single && !n.seeded:
 		return fmt.Errorf("%s holds the data of a single node; to start a group from it, add --raft-seed yes on this node", dir)
-	case n.seeded && !single:
-		return fmt.Errorf("raft-seed is set, but %s holds no data of a single node; check --dir, or leave out raft-seed", dir)
+	case isNew && !single && n.opts.Seed:
+		n.opts.Log.Warn().Msg(n.errNoSeed().Error() + "; this node will join a group that exists, and start none")
+	case single && !isNew:
+		n.opts.Log.Warn().Str("dir", dir).Msg("the files of a single node beside raft/ are not used, and are no backup of the group; " +
+			"to restore a backup, use `skipq restore` with a new directory")
 	case n.seeded:
 		if _, err := journal.Check(ctx, fs, dir, n.opts.Store.Apply); err != nil {
 			return fmt.Errorf("read the seed: %w", err)
@@ -146,8 +156,11 @@ func (n *Node) load(ctx context.Context) (err error) {
 	if n.lock, err = fs.Lock(filepath.Join(dir, journal.LockName)); err != nil {
 		return fmt.Errorf("lock the data directory %s: %w", dir, err)
 	}
-	if n.log, err = raftlog.Open(fs, dir, n.opts.ID); err != nil {
+	if n.log, err = raftlog.Open(n.disk, dir, n.opts.ID); err != nil {
 		return err
+	}
+	if trimmed := n.log.Trimmed(); trimmed.Torn > 0 {
+		trimmed.LogTrim(n.opts.Log)
 	}
 	n.machine = &machine{Node: n}
 	if isNew {
@@ -220,7 +233,8 @@ func (n *Node) Commit() error {
 	return nil
 }
 
-// Err implements store.Log. A node whose disk fails stops, and another takes over.
+// Err implements store.Log. A node whose disk fails stops, and one whose disk is
+// full or stalled hands over.
 func (n *Node) Err() error { return nil }
 
 // await returns the result of work that another goroutine has been asked to do.

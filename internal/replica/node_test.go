@@ -201,10 +201,10 @@ func TestLeaderWithFailedDiskStops(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, newDisks(3)...)
 	leader := g.do(add("before"))
-	leader.disk.SetHook(func(vfs.Op) error { return syscall.ENOSPC })
+	leader.disk.SetHook(func(vfs.Op) error { return syscall.EIO })
 	g.do(add("during"))
 	<-leader.Done()
-	if err := leader.Close(); !errors.Is(err, syscall.ENOSPC) {
+	if err := leader.Close(); !errors.Is(err, syscall.EIO) {
 		t.Fatal(err)
 	}
 	if next := g.do(add("after")); next.size() != 3 {

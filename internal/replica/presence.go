@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"skipq/internal/journal/disk"
 	"skipq/internal/journal/frame"
 	"skipq/internal/replica/peer"
 	"skipq/internal/replica/raftlog"
@@ -25,6 +26,9 @@ type presence struct {
 	Serving uint64 `json:"serving"`
 	Applied uint64 `json:"applied"`
 	Unfit   bool   `json:"unfit,omitempty"`
+	// Stalled and Room are the condition of its disk.
+	Stalled bool      `json:"stalled,omitempty"`
+	Room    disk.Room `json:"room,omitempty"`
 	// Format is the newest that the node reads. Releases of format 1 leave it out.
 	Format uint32 `json:"format,omitempty"`
 }
@@ -60,10 +64,11 @@ func (l *loop) founders() []uint16 { return slices.Sorted(maps.Keys(l.opts.Peers
 func (l *loop) presence() presence {
 	p := presence{
 		Identity: l.log.Identity(), Address: l.opts.Peers[l.opts.ID], ClientAddress: l.opts.ClientAddress,
-		Applied: l.applied.Load(), Unfit: l.unfit.Load() > 0, Format: frame.Version,
+		Applied: l.applied.Load(), Unfit: l.isUnfit(), Format: frame.Version,
+		Stalled: l.diskState.Stalled, Room: l.diskState.Room,
 	}
 	if l.roster == nil {
-		p.Founders, p.Seed = l.founders(), l.seeded
+		p.Founders, p.Seed = l.founders(), l.opts.Seed
 	}
 	if t := l.leadership; t != nil && l.open.Load() == t {
 		p.Serving = t.term

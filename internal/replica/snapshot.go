@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"skipq/internal/journal"
+	"skipq/internal/journal/vfs"
 	"skipq/internal/replica/raftlog"
 	"skipq/internal/store"
 )
@@ -49,6 +50,25 @@ func (n *Node) Save() error {
 	}
 }
 
+// Backup is Save on the leader, and opens the snapshot. That holds every change
+// that the group had acknowledged before the call.
+func (n *Node) Backup() (vfs.File, error) {
+	t := n.open.Load()
+	if t == nil {
+		return nil, ErrNotLeader
+	}
+	err := n.Save()
+	// A leadership that has lasted until now has committed the snapshot's cut.
+	// After its end the snapshot may have been a follower's, which can be behind.
+	if t.over.Load() || errors.Is(err, errSaveInterrupted) {
+		return nil, ErrNotLeader
+	}
+	if err != nil {
+		return nil, err
+	}
+	return n.log.OpenSnapshot()
+}
+
 func (n *Node) wantSnapshot() <-chan error {
 	result := make(chan error, 1)
 	if n.applied.Load() == 0 {
@@ -66,7 +86,7 @@ func (m *machine) considerSnapshot() {
 	s, t := &m.snapshots, m.current.Load()
 	size, grown := m.log.Sizes()
 	fresh := m.index > m.log.Snapshot().Index
-	due := fresh && grown >= m.opts.SnapshotAfter(size) && time.Now().After(s.notBefore)
+	due := fresh && (grown >= m.opts.SnapshotAfter(size) || m.disk.WantsSnapshot()) && time.Now().After(s.notBefore)
 	if s.running || m.held > m.index || t == nil && m.strayed.Load() || !due && s.wanted == nil {
 		return
 	}
@@ -93,6 +113,7 @@ func (m *machine) cutCommitted() {
 	m.snapshots.uncut = nil
 	snapshot := raftlog.Snapshot{Group: m.log.Snapshot().Group, Index: m.index, Term: m.term, Roster: m.roster}
 	m.spawn(func() error {
+		replaced := m.disk.Replacing()
 		err := m.log.Write(m.ctx, snapshot, journal.Paced, state.Each)
 		state.Close()
 		if err == nil {
@@ -100,6 +121,7 @@ func (m *machine) cutCommitted() {
 				return err
 			}
 		}
+		replaced()
 		m.chores.put(func(m *machine) error { m.snapshotEnded(err); return nil })
 		return nil
 	})

@@ -3,6 +3,7 @@ package replica
 import (
 	"go.etcd.io/raft/v3"
 
+	"skipq/internal/journal/disk"
 	"skipq/internal/replica/raftlog"
 )
 
@@ -33,6 +34,12 @@ type Status struct {
 	SnapshotBytes, LogBytes int64
 	// Lag is how many committed entries this node is known to have yet to apply.
 	Lag uint64
+	// Disk is the condition of this node's disk.
+	Disk disk.State
+	// UnwrittenBytes wait for that disk, and UncommittedBytes for a majority.
+	UnwrittenBytes, UncommittedBytes int64
+	// Holding says that so much waits that the leader makes its clients wait too.
+	Holding bool
 	// Members are in order of their numbers, and include this node if it is one.
 	Members []Member
 }
@@ -48,6 +55,8 @@ type Member struct {
 	// Lag is how many committed entries it lacks. The leader knows exactly; other
 	// nodes go by the last that they heard.
 	Lag uint64
+	// Disk is the last that was heard of its disk. Only Stalled and Room are set.
+	Disk disk.State
 }
 
 // Member returns the member with a number, and whether there is one.
@@ -93,6 +102,10 @@ func (l *loop) describe() Status {
 		Committed: basic.GetCommit(), Applied: own.Applied, Snapshot: snapshot.Index,
 	}
 	s.SnapshotBytes, s.LogBytes = l.log.Sizes()
+	s.Disk, s.UnwrittenBytes, s.Holding = l.diskState, l.unwritten.Load(), l.holding
+	if l.leadership != nil {
+		s.UncommittedBytes = l.leadership.uncommitted()
+	}
 	committed := max(s.Committed, l.heard[lead].Applied)
 	s.Lag = committed - min(s.Applied, committed)
 
@@ -103,14 +116,15 @@ func (l *loop) describe() Status {
 			p = own
 		}
 		has := p.Applied
-		if seat.Holder == lead {
-			has = committed
-		} else if lead == own.Identity {
+		if lead == own.Identity {
 			has = progress[seat.Holder].Match
+		} else if seat.Holder == lead && !p.Stalled {
+			has = committed
 		}
 		m := Member{
 			ID: seat.ID, Role: roleOf(seat, p, lead), Address: seat.Address, ClientAddress: p.ClientAddress,
 			Up: l.alive(seat.Holder), Lag: committed - min(has, committed),
+			Disk: disk.State{Stalled: p.Stalled, Room: p.Room},
 		}
 		if m.Role == Leader && m.Up && p.Serving == s.Term {
 			s.Leader = m.ID

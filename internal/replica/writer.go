@@ -6,6 +6,7 @@ import (
 	"go.etcd.io/raft/v3"
 	"go.etcd.io/raft/v3/raftpb"
 
+	"skipq/internal/replica/peer"
 	"skipq/internal/replica/raftlog"
 )
 
@@ -14,9 +15,10 @@ type batch struct {
 	state     *raftpb.HardState
 	entries   []*raftpb.Entry
 	responses []*raftpb.Message
+	weight    int64
 }
 
-// write is the writer. Of the loop it uses only the mailboxes.
+// write is the writer. Of the loop it uses only the mailboxes and unwritten.
 func (l *loop) write() error {
 	for {
 		select {
@@ -61,6 +63,7 @@ func (b *batch) add(m *raftpb.Message) {
 		b.entries = append(b.entries, entries...)
 	}
 	b.responses = append(b.responses, m.GetResponses()...)
+	b.weight += peer.Weight(m)
 }
 
 func (l *loop) flush(b *batch) error {
@@ -68,6 +71,7 @@ func (l *loop) flush(b *batch) error {
 	if err := l.log.Save(b.state, b.entries); err != nil {
 		return err
 	}
+	l.unwritten.Add(-b.weight)
 	if len(b.entries) > 0 && l.opts.OnSync != nil {
 		l.opts.OnSync(time.Since(start))
 	}

@@ -100,7 +100,7 @@ func (s *server) describe(running context.Context) observe.Node {
 	}
 	node.SnapshotFailed = !s.persistence.currentState().failedAt.IsZero()
 	node.Journal, _ = s.persistence.journalStats()
-	node.Failure = s.store.LogErr()
+	node.Failure = s.persistence.failure()
 	return node
 }
 

@@ -17,6 +17,7 @@ import (
 	"skipq/commands"
 	"skipq/internal/config"
 	"skipq/internal/journal"
+	"skipq/internal/journal/disk"
 	"skipq/internal/journal/frame"
 	"skipq/internal/journal/vfs"
 	"skipq/internal/store"
@@ -36,6 +37,7 @@ type persistence struct {
 	log      zerolog.Logger
 	// options open the journal. Its hooks may be set until open is called.
 	options journal.Options
+	monitor *disk.Monitor // which is the file system in options
 
 	// journal is nil for as long as the server has kept to memory.
 	journal atomic.Pointer[journal.Journal]
@@ -60,7 +62,8 @@ type persistence struct {
 func newPersistence(data *store.Store, settings *config.Live, log zerolog.Logger) *persistence {
 	p := &persistence{store: data, settings: settings, log: log, wake: make(chan struct{}, 1)}
 	p.stopping, p.stop = context.WithCancel(context.Background())
-	p.options = journal.Options{FS: vfs.OS{}, Dir: settings.Get().Dir, Source: p.capture, Log: log}
+	p.monitor = p.newMonitor()
+	p.options = journal.Options{FS: p.monitor, Dir: settings.Get().Dir, Source: p.capture, Log: log}
 	p.state.saved = mark{at: time.Now(), used: -1}
 	settings.OnChange(func(now *config.Settings) {
 		if j := p.journal.Load(); j != nil {
@@ -279,6 +282,8 @@ func (p *persistence) withCure(err error) error {
 	switch dir := p.options.Dir; {
 	case errors.Is(err, context.Canceled):
 		return err
+	case errors.Is(err, journal.ErrForeign):
+		cure = "nothing was changed"
 	case errors.Is(err, vfs.ErrLocked):
 		cure = "stop the skipq that is using it, or give this one another --dir"
 	case errors.As(err, new(*frame.VersionError)):

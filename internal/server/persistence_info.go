@@ -62,6 +62,7 @@ func (p *persistence) info(set func(name string, value any)) {
 		set("journal_errors", stats.Errors)
 	}
 	set("snapshot_errors", saves.failed+rewrites.failed)
+	diskInfo(p.monitor.State(), set)
 }
 
 func status(failed bool) string {

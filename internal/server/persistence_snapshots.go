@@ -98,6 +98,7 @@ func (p *persistence) LastSave() time.Time { return p.currentState().saved.at }
 
 // run takes the snapshots that are asked for or due, until close.
 func (p *persistence) run() {
+	go p.monitor.Run(p.stopping)
 	ticks := time.NewTicker(scheduleInterval)
 	defer ticks.Stop()
 	for {
@@ -150,7 +151,7 @@ func (p *persistence) due() commands.SnapshotKind {
 		return commands.RewriteSnapshot
 	}
 	changed := changes > 0 || state.saved.used < 0
-	if changed && j.Err() == nil && outgrown(settings, j.Stats(), p.store.Used(), state.saved.used) {
+	if changed && j.Err() == nil && (p.monitor.WantsSnapshot() || outgrown(settings, j.Stats(), p.store.Used(), state.saved.used)) {
 		return commands.RewriteSnapshot
 	}
 	return commands.NoSnapshot
@@ -158,14 +159,14 @@ func (p *persistence) due() commands.SnapshotKind {
 
 // outgrown reports whether the files are out of proportion to the data: the
 // journal has grown, or the data has shrunk to well under what the snapshot holds.
-func outgrown(settings *config.Settings, disk journal.Stats, used, usedAtSnapshot int64) bool {
+func outgrown(settings *config.Settings, files journal.Stats, used, usedAtSnapshot int64) bool {
 	if settings.AutoRewritePercentage == 0 {
 		return false
 	}
-	grown := disk.JournalSize >= settings.AutoRewriteMinSize &&
-		float64(disk.JournalSize) >= float64(disk.SnapshotSize)*float64(settings.AutoRewritePercentage)/100
-	shrunk := disk.SnapshotSize >= settings.AutoRewriteMinSize &&
-		used < disk.SnapshotSize/2 && (usedAtSnapshot < 0 || used < usedAtSnapshot/2)
+	grown := files.JournalSize >= settings.AutoRewriteMinSize &&
+		float64(files.JournalSize) >= float64(files.SnapshotSize)*float64(settings.AutoRewritePercentage)/100
+	shrunk := files.SnapshotSize >= settings.AutoRewriteMinSize &&
+		used < files.SnapshotSize/2 && (usedAtSnapshot < 0 || used < usedAtSnapshot/2)
 	return grown || shrunk
 }
 
@@ -193,6 +194,7 @@ func (p *persistence) snapshot(ctx context.Context, kind commands.SnapshotKind, 
 	if ctx.Err() != nil {
 		return errStopping
 	}
+	defer p.monitor.Replacing()()
 	p.begin(kind)
 	j, err := p.openLate()
 	switch {

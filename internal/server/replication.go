@@ -13,6 +13,7 @@ import (
 	"skipq/commands"
 	"skipq/compat/sentinel"
 	"skipq/internal/journal"
+	"skipq/internal/journal/disk"
 	"skipq/internal/journal/frame"
 	"skipq/internal/replica"
 	"skipq/internal/replica/peer"
@@ -23,6 +24,8 @@ import (
 // Its life is open, load, run and close, in that order.
 type backend interface {
 	commands.Persistence
+	commands.Backups
+	allowance() disk.Allowance
 	open() error
 	load(context.Context) error
 	run()
@@ -42,6 +45,7 @@ func (s *server) chooseBackend() (err error) {
 	}
 	if err == nil {
 		s.engine.SetPersistence(s.backend)
+		s.engine.SetBackups(s.backend)
 		s.engine.ExtendInfo("Persistence", s.backend.info)
 	}
 	return err
@@ -94,6 +98,8 @@ func newReplication(s *server) (*replication, error) {
 	return r, nil
 }
 
+func (r *replication) allowance() disk.Allowance { return r.node.Allowance() }
+
 func (r *replication) open() error { return nil }
 
 func (r *replication) load(ctx context.Context) error { return r.withCure(r.node.Open(ctx)) }
@@ -130,8 +136,11 @@ func (r *replication) withCure(err error) error {
 	switch {
 	case errors.As(err, new(*frame.VersionError)):
 		return fmt.Errorf("%w; nothing was changed; upgrade skipq to the release that wrote it", err)
+	case errors.Is(err, journal.ErrForeign):
+		return fmt.Errorf("%w; nothing was changed", err)
 	case ownFile, errors.Is(err, raftlog.ErrDisowned):
-		return fmt.Errorf("%w; this node must not vote with damaged data: move %s away and start it again, and it will copy the group's", err, dir)
+		return fmt.Errorf("%w; this node must not vote with damaged data: move %s away and start it again, and it will copy the group's; "+
+			"if no other node has the data, copy what is intact with `skipq check %[2]s --salvage NEW-DIR`", err, dir)
 	}
 	return err
 }
@@ -179,4 +188,9 @@ func (r *replication) info(set func(name string, value any)) {
 	set("aof_rewrite_in_progress", underWay == commands.RewriteSnapshot)
 	set("aof_current_size", node.SnapshotBytes+node.LogBytes)
 	set("aof_base_size", node.SnapshotBytes)
+	set("aof_last_write_status", status(node.Disk.Stalled))
+	set("raft_unwritten_bytes", node.UnwrittenBytes)
+	set("raft_uncommitted_bytes", node.UncommittedBytes)
+	set("raft_clients_held", node.Holding)
+	diskInfo(node.Disk, set)
 }

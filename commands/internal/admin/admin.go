@@ -37,6 +37,7 @@ type Server struct {
 	// Shutdown and Persistence may be nil.
 	Shutdown    func(mode ShutdownMode, force bool) error
 	Persistence Persistence
+	Transfers   Transfers
 	// Group and Discovery are nil on a single node.
 	Group     *replica.Node
 	Discovery Discovery

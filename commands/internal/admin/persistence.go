@@ -42,6 +42,7 @@ func (s *Server) persistenceCommands() []call.Command {
 			Syntax: "[SCHEDULE]", Summary: "Starts a snapshot in the background."},
 		{Name: "bgrewriteaof", Arity: 1, Flags: call.Admin | call.NoScript, Run: s.withPersistence(bgrewriteaof),
 			Summary: "Starts a snapshot in the background, which replaces the journal so far."},
+		s.backupCommand(),
 		{Name: "lastsave", Arity: 1, Flags: call.LoadingOK | call.Stale | call.Fast, Run: s.withPersistence(lastsave),
 			Summary: "Returns the Unix time of the last snapshot."},
 	}

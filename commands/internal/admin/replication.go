@@ -143,7 +143,11 @@ func describeMember(m replica.Member) string {
 	if m.Up {
 		up = "yes"
 	}
-	return fmt.Sprintf("id=%d,role=%s,up=%s,lag=%d,peer=%s,client=%s", m.ID, m.Role, up, m.Lag, m.Address, m.ClientAddress)
+	text := fmt.Sprintf("id=%d,role=%s,up=%s,lag=%d,peer=%s,client=%s", m.ID, m.Role, up, m.Lag, m.Address, m.ClientAddress)
+	if disk := m.Disk.String(); disk != "ok" {
+		text += ",disk=" + disk
+	}
+	return text
 }
 
 // clientAddress returns "?" and 0, as Redis does, for a member without one.

@@ -244,6 +244,16 @@ func (b *Buffer) Next() *Batch {
 	return c
 }
 
+// Keep is Release for a consumer that goes on using the payload, which it returns.
+// That of a large record is not copied, since its batch is never reused.
+func (b *Buffer) Keep(c *Batch) []byte {
+	if c.large {
+		return c.Payload()
+	}
+	defer b.Release(c)
+	return slices.Clone(c.Payload())
+}
+
 // Release gives a batch from Next back for reuse.
 func (b *Buffer) Release(c *Batch) {
 	b.mu.Lock()

@@ -100,12 +100,16 @@ func (h Header) End(offset int64) []byte {
 
 func (h Header) seal(frame []byte, mark byte, offset, synced int64) {
 	payload := frame[Headroom : len(frame)-Tailroom]
-	le.PutUint64(frame, uint64(len(payload))<<8|uint64(mark))
-	le.PutUint64(frame[8:], uint64(offset))
-	le.PutUint64(frame[16:], uint64(synced))
-	le.PutUint32(frame[24:], crc32.Checksum(payload, castagnoli))
-	le.PutUint32(frame[28:], h.headSum(frame))
+	h.putHead(frame, mark, offset, head{length: int64(len(payload)), synced: synced, sum: crc32.Checksum(payload, castagnoli)})
 	frame[len(frame)-1] = markTail
+}
+
+func (h Header) putHead(b []byte, mark byte, offset int64, hd head) {
+	le.PutUint64(b, uint64(hd.length)<<8|uint64(mark))
+	le.PutUint64(b[8:], uint64(offset))
+	le.PutUint64(b[16:], uint64(hd.synced))
+	le.PutUint32(b[24:], hd.sum)
+	le.PutUint32(b[28:], h.headSum(b))
 }
 
 func (h Header) headSum(b []byte) uint32 { return crc32.Update(h.Salt, castagnoli, b[:28]) }

@@ -24,12 +24,33 @@ type Reader struct {
 
 // NewReader reads a file's header from r. A bad one is a *Damage or a *VersionError.
 func NewReader(r io.Reader) (*Reader, error) {
+	return newReader(r, parseHeader)
+}
+
+// NewMendingReader is NewReader for salvage. One flipped bit in the header would
+// cost all of the file, so it puts that right, and passes the fault to mended.
+func NewMendingReader(r io.Reader, mended func(error)) (*Reader, error) {
+	return newReader(r, func(b []byte) (Header, error) {
+		header, fault := parseHeader(b)
+		for bit := 0; fault != nil && bit < 8*HeaderSize; bit++ {
+			b[bit/8] ^= 1 << (bit % 8)
+			if header, err := parseHeader(b); err == nil {
+				mended(&Damage{Reason: "a bit of the file's header is flipped"})
+				return header, nil
+			}
+			b[bit/8] ^= 1 << (bit % 8)
+		}
+		return header, fault
+	})
+}
+
+func newReader(r io.Reader, parse func([]byte) (Header, error)) (*Reader, error) {
 	fr := &Reader{from: bufio.NewReaderSize(r, 16<<10)}
 	b, err := fr.read(HeaderSize, "the file ends inside its header")
 	if err != nil {
 		return nil, err
 	}
-	if fr.Header, err = parseHeader(b); err != nil {
+	if fr.Header, err = parse(b); err != nil {
 		return nil, err
 	}
 	fr.offset = HeaderSize

@@ -1,6 +1,9 @@
 package frame
 
-import "io"
+import (
+	"encoding/binary"
+	"io"
+)
 
 // PageSize is the payload at which a Writer ends a frame.
 const PageSize = 64 << 10
@@ -22,6 +25,12 @@ func NewWriter(w io.Writer, header Header) (*Writer, error) {
 
 // Add appends a copy of record to the file.
 func (w *Writer) Add(record []byte) error {
+	if len(record) >= LargePart {
+		before := binary.AppendUvarint(w.page[Headroom:], uint64(len(record)))
+		size, err := w.header.WriteParts(w.to, w.offset, 0, before, record)
+		w.page, w.offset = w.page[:Headroom], w.offset+size
+		return err
+	}
 	if w.page = AppendRecord(w.page, record); len(w.page)-Headroom < PageSize {
 		return nil
 	}

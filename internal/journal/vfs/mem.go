@@ -85,6 +85,13 @@ func (m *Mem) SetCapacity(bytes int64) {
 	m.capacity = bytes
 }
 
+// Space implements FS. A Mem without a capacity has no size.
+func (m *Mem) Space(string) (free, total int64, err error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return max(0, m.capacity-m.used()), m.capacity, nil
+}
+
 // Used returns the size of all files together.
 func (m *Mem) Used() int64 {
 	m.mu.Lock()

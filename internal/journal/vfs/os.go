@@ -90,6 +90,15 @@ func (OS) SyncDir(dir string) error {
 	return errors.Join(err, d.Close())
 }
 
+// Space implements FS. It leaves out the room that is kept for the superuser.
+func (OS) Space(dir string) (free, total int64, err error) {
+	var stat syscall.Statfs_t
+	if err := syscall.Statfs(dir, &stat); err != nil {
+		return 0, 0, &os.PathError{Op: "statfs", Path: dir, Err: err}
+	}
+	return int64(stat.Bavail) * blockSize(&stat), int64(stat.Blocks) * blockSize(&stat), nil
+}
+
 // Lock implements FS. It locks the file's directory too where the system allows
 // that, so that deleting the file does not let a second process in.
 func (OS) Lock(path string) (io.Closer, error) {

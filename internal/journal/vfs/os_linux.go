@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"syscall"
@@ -18,3 +19,6 @@ func (f osFile) Sync() error {
 		}
 	}
 }
+
+// blockSize is the unit of a disk's counts. Bsize is only the best size for a write.
+func blockSize(stat *syscall.Statfs_t) int64 { return int64(cmp.Or(stat.Frsize, stat.Bsize)) } //nolint:unconvert // Its type depends on the architecture.

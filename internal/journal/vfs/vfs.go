@@ -33,6 +33,8 @@ type FS interface {
 	// MkdirAll makes dir and its parents, durably.
 	MkdirAll(dir string) error
 	SyncDir(dir string) error
+	// Space returns the bytes that may still be written to dir's disk, and its size.
+	Space(dir string) (free, total int64, err error)
 	// Lock creates the file if need be and locks it until the lock is closed or
 	// the process ends. It fails with ErrLocked rather than wait.
 	Lock(path string) (io.Closer, error)
@@ -75,6 +77,25 @@ func Replace(fs FS, path, temp string, fill func(File) error) error {
 	}
 	if err != nil {
 		_ = fs.Remove(temp) // If it stays, the next attempt overwrites it.
+		return err
+	}
+	return fs.SyncDir(filepath.Dir(path))
+}
+
+// Flag creates an empty file, which says something of the directory as it is now.
+// It may fail, or be undone by a crash, so the lack of a flag must be harmless.
+func Flag(fs FS, path string) {
+	if fs.SyncDir(filepath.Dir(path)) != nil {
+		return
+	}
+	if f, err := fs.Create(path); err == nil {
+		_ = f.Close()
+	}
+}
+
+// Unflag makes sure that no crash leaves the file at path.
+func Unflag(fs FS, path string) error {
+	if err := fs.Remove(path); err != nil && !errors.Is(err, syscall.ENOENT) {
 		return err
 	}
 	return fs.SyncDir(filepath.Dir(path))

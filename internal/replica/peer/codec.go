@@ -6,6 +6,9 @@ import (
 	"io"
 	"net"
 	"time"
+
+	"go.etcd.io/raft/v3/raftpb"
+	"google.golang.org/protobuf/proto"
 )
 
 const (
@@ -23,6 +26,13 @@ type encoder struct {
 func newEncoder(w io.Writer) *encoder { return &encoder{Writer: bufio.NewWriterSize(w, bufferSize)} }
 
 func (e *encoder) encode(m Message) error {
+	if m.hasLargeEntry() {
+		parts, err := m.parts()
+		if err != nil {
+			return err
+		}
+		return e.parcel(parts...)
+	}
 	b, err := m.appendTo(e.scratch[:0])
 	if err != nil {
 		return err
@@ -30,9 +40,15 @@ func (e *encoder) encode(m Message) error {
 	if cap(b) <= keptSize {
 		e.scratch = b
 	}
+	return e.parcel(b)
+}
+
+func (e *encoder) parcel(parts ...[]byte) error {
 	parcel := parcelWriter{e}
-	if _, err := parcel.Write(b); err != nil {
-		return err
+	for _, part := range parts {
+		if _, err := parcel.Write(part); err != nil {
+			return err
+		}
 	}
 	return parcel.Close()
 }
@@ -46,13 +62,25 @@ type decoder struct {
 func newDecoder(r io.Reader) *decoder { return &decoder{Reader: bufio.NewReaderSize(r, bufferSize)} }
 
 func (d *decoder) decode() (Message, error) {
-	if d.scratch.Reset(); d.scratch.Cap() > keptSize {
-		d.scratch = bytes.Buffer{}
-	}
-	if _, err := d.scratch.ReadFrom(&parcelReader{from: d}); err != nil {
+	d.scratch.Reset()
+	parcel := &parcelReader{from: d}
+	if _, err := d.scratch.ReadFrom(io.LimitReader(parcel, keptSize/2)); err != nil {
 		return Message{}, err
 	}
-	return parseMessage(d.scratch.Bytes())
+	if parcel.ended {
+		return parseMessage(d.scratch.Bytes(), func(b []byte, m *raftpb.Message) error { return proto.Unmarshal(b, m) })
+	}
+	// The rest comes in pieces, which a buffer that doubled would copy many times.
+	pieces := [][]byte{d.scratch.Bytes()}
+	for !parcel.ended {
+		piece := make([]byte, maxFrame)
+		n, err := io.ReadFull(parcel, piece)
+		if err != nil && !parcel.ended {
+			return Message{}, err
+		}
+		pieces = append(pieces, piece[:n])
+	}
+	return parseMessage(bytes.Join(pieces, nil), unmarshalSharing)
 }
 
 // impatient is a connection on which each read and write must make progress in time.

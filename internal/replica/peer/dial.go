@@ -13,9 +13,6 @@ import (
 	"go.etcd.io/raft/v3/raftpb"
 )
 
-// queueLength is how many messages may wait for one connection.
-const queueLength = 4096
-
 // remote is another node, as its sender sees it.
 type remote struct {
 	id      uint16
@@ -26,7 +23,7 @@ type remote struct {
 }
 
 type link struct {
-	queue chan Message
+	queue *queue
 	down  atomic.Bool // the last attempt to connect failed
 }
 
@@ -48,7 +45,7 @@ func (t *Transport) SetPeers(addresses map[uint16]string) {
 		r.ctx, r.forget = context.WithCancel(t.ctx)
 		t.peers[id] = r
 		for l := range laneSnapshot {
-			r.links[l].queue = make(chan Message, queueLength)
+			r.links[l].queue = newQueue(queueBytes[l])
 			t.workers.Go(func() { t.maintain(r, l) })
 		}
 	}
@@ -71,15 +68,7 @@ func (t *Transport) Send(to uint16, m Message) bool {
 	if m.Raft.GetType() == raftpb.MsgApp {
 		l = &r.links[laneEntries]
 	}
-	if l.down.Load() {
-		return false
-	}
-	select {
-	case l.queue <- m:
-		return true
-	default:
-		return false
-	}
+	return !l.down.Load() && l.queue.put(m)
 }
 
 // maintain keeps one lane to r connected. It logs changes, not attempts.
@@ -99,28 +88,25 @@ func (t *Transport) maintain(r *remote, l lane) {
 		if !link.down.Swap(true) && l == laneControl {
 			log.Warn().Err(err).Msg("cannot reach a peer")
 		}
-		for len(link.queue) > 0 {
-			<-link.queue
-		}
+		link.queue.clear()
 		sleep(r.ctx, redialGap)
 	}
 }
 
 func (l *link) pump(ctx context.Context, out *encoder) error {
 	for {
-		select {
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		case m := <-l.queue:
+		for m, ok := l.queue.take(); ok; m, ok = l.queue.take() {
 			if err := out.encode(m); err != nil {
 				return err
 			}
 		}
-		if len(l.queue) > 0 {
-			continue
-		}
 		if err := out.Flush(); err != nil {
 			return err
+		}
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case <-l.queue.ready:
 		}
 	}
 }

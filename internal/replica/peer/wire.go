@@ -89,8 +89,8 @@ func (m Message) appendTo(b []byte) ([]byte, error) {
 	return proto.MarshalOptions{}.MarshalAppend(binary.LittleEndian.AppendUint64(append(b, kindRaft), m.Group), m.Raft)
 }
 
-// parseMessage keeps no reference to b.
-func parseMessage(b []byte) (Message, error) {
+// parseMessage keeps no reference to b, unless unmarshal does.
+func parseMessage(b []byte, unmarshal func([]byte, *raftpb.Message) error) (Message, error) {
 	if len(b) < messageHead {
 		return Message{}, errors.New("a message is cut short")
 	}
@@ -101,7 +101,7 @@ func parseMessage(b []byte) (Message, error) {
 		return m, nil
 	case kindRaft:
 		m.Raft = new(raftpb.Message)
-		return m, proto.Unmarshal(body, m.Raft)
+		return m, unmarshal(body, m.Raft)
 	}
 	return Message{}, fmt.Errorf("unknown kind of message %d", b[0])
 }

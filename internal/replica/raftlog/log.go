@@ -9,6 +9,8 @@
 //     the last frame of the active segment. Any other fault is damage.
 //  3. Memory holds every entry after the snapshot, and nothing that is not synced.
 //  4. After a failed write nothing is known of the disk, and the Log takes no more.
+//  5. Before Save returns, another file says how far the active segment is synced.
+//     So a segment that has been cut short since is not taken for a torn one.
 package raftlog
 
 import (
@@ -22,6 +24,7 @@ import (
 	"go.etcd.io/raft/v3"
 	"go.etcd.io/raft/v3/raftpb"
 
+	"skipq/internal/journal"
 	"skipq/internal/journal/frame"
 	"skipq/internal/journal/vfs"
 )
@@ -39,20 +42,23 @@ var ErrDisowned = errors.New("the log has lost entries that this node had acknow
 type Log struct {
 	dir      directory
 	identity Identity
+	trimmed  journal.FileReport
 	memory   *raft.MemoryStorage
 
 	// These follow the fields under mu, for readers who must not wait for a disk.
 	snapshot            atomic.Pointer[Snapshot]
 	snapshotSize, grown atomic.Int64
+	segmentBytes        atomic.Int64
 	format              atomic.Uint32
 
 	receiving sync.Mutex
 
-	mu       sync.Mutex
-	manifest manifest
-	active   *segment
-	state    *raftpb.HardState // the latest; its commit index may not be written yet
-	failure  error
+	mu        sync.Mutex
+	manifest  manifest
+	active    *segment
+	watermark frame.WatermarkFile
+	state     *raftpb.HardState // the latest; its commit index may not be written yet
+	failure   error
 }
 
 // Open reads the files of node id under dir, or makes them. The caller has locked
@@ -74,20 +80,36 @@ func Open(fs vfs.FS, dir string, id uint16) (*Log, error) {
 	if l.identity.ID() != id {
 		return nil, fmt.Errorf("%s belongs to node %d, not to node %d", dir, l.identity.ID(), id)
 	}
-	// A killed process may have renamed the manifest and not lived to sync that.
-	if err := fs.SyncDir(d.name); err != nil {
+	// This syncs the directory: a killed process may have renamed the manifest and
+	// not lived to do that.
+	if err := vfs.Unflag(fs, d.path(sweptName)); err != nil {
 		return nil, err
 	}
-	leftovers, err := d.leftovers(l.manifest, false)
-	if err != nil {
-		return nil, err
-	}
-	d.remove(leftovers)
+	d.remove(r.leftovers, l.manifest)
 	if l.active, err = d.resume(r); err != nil {
 		return nil, err
 	}
+	l.trimmed = journal.FileReport{Path: d.path(segmentName(l.manifest.Active)), Size: r.size, Torn: r.torn}
+	l.watermark = frame.WatermarkFile{FS: fs, Path: d.path(watermarkName)}
+	l.noteSynced()
 	return l, nil
 }
+
+// Trimmed describes the segment that Open went on with, and the torn tail that it cut off.
+func (l *Log) Trimmed() journal.FileReport { return l.trimmed }
+
+// noteSynced follows each change of the segments, and keeps invariant 5. It requires mu.
+func (l *Log) noteSynced() {
+	l.watermark.Set(l.active.header, l.active.size)
+	size := l.active.size
+	for _, s := range l.manifest.Full {
+		size += s.Size
+	}
+	l.segmentBytes.Store(size)
+}
+
+// SegmentBytes returns the size of the log's files, with any entries that a snapshot covers.
+func (l *Log) SegmentBytes() int64 { return l.segmentBytes.Load() }
 
 func (d directory) create(who Identity) error {
 	if err := d.fs.MkdirAll(d.name); err != nil {
@@ -111,6 +133,9 @@ func (d directory) load() (*Log, *replay, error) {
 	}
 	r, err := d.read(m)
 	if err != nil {
+		return nil, nil, err
+	}
+	if r.leftovers, err = d.checkForeign(m); err != nil {
 		return nil, nil, err
 	}
 	l := &Log{dir: d, identity: m.Identity, memory: raft.NewMemoryStorage(), manifest: m, state: r.state}
@@ -158,6 +183,7 @@ func (l *Log) Save(state *raftpb.HardState, entries []*raftpb.Entry) error {
 		if err := l.active.write(l.state, entries); err != nil {
 			return err
 		}
+		l.noteSynced()
 		l.grown.Add(weigh(entries))
 		if err := l.memory.Append(entries); err != nil || l.active.size < segmentSize {
 			return err
@@ -196,6 +222,7 @@ func (l *Log) rotate(m manifest) error {
 	}
 	old := l.active
 	l.manifest, l.active = m, s
+	l.noteSynced()
 	return old.file.Close()
 }
 
@@ -210,6 +237,17 @@ func (l *Log) Disown() error {
 // Close writes a last frame, which tells the next Open that no fault before it
 // is the work of a crash.
 func (l *Log) Close() error {
-	err := l.change(func() error { return l.active.write(l.state, nil) })
+	err := l.change(func() error {
+		if err := l.active.write(l.state, nil); err != nil {
+			return err
+		}
+		l.noteSynced()
+		l.dir.markSwept(l.manifest)
+		return nil
+	})
+	if vfs.IsFull(err) {
+		err = nil // What did not fit was never acknowledged.
+	}
+	l.watermark.Close()
 	return errors.Join(err, l.active.file.Close())
 }

@@ -19,7 +19,8 @@ const (
 	// Subdirectory is where, in a data directory, a node of a group keeps its files.
 	Subdirectory = "raft"
 
-	manifestName = "manifest"
+	manifestName  = "manifest"
+	watermarkName = "synced"
 
 	// A snapshot is of the journal's own kind.
 	kindSegment  frame.Kind = 16
@@ -57,7 +58,10 @@ func segmentName(number uint64) string { return fmt.Sprintf("%010d.log", number)
 func snapshotName(index uint64) string { return fmt.Sprintf("%010d.snapshot", index) }
 
 func (m *manifest) names() []string {
-	names := []string{manifestName, segmentName(m.Active), snapshotName(m.Snapshot.Index)}
+	names := []string{manifestName, segmentName(m.Active)}
+	if m.Snapshot.Index > 0 {
+		names = append(names, snapshotName(m.Snapshot.Index))
+	}
 	for _, s := range m.Full {
 		names = append(names, segmentName(s.Number))
 	}
@@ -112,10 +116,14 @@ func readHeader(from io.Reader, want frame.Header) (*frame.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	if want.Salt, want.Format = r.Header.Salt, r.Header.Format; r.Header != want {
-		return nil, &frame.Damage{Reason: "the file has been renamed, or comes from another data directory"}
+	return r, checkHeader(r.Header, want)
+}
+
+func checkHeader(got, want frame.Header) error {
+	if want.Salt, want.Format = got.Salt, got.Format; got != want {
+		return &frame.Damage{Reason: "the file has been renamed, or comes from another data directory"}
 	}
-	return r, nil
+	return nil
 }
 
 func (f *file) close() { _ = f.raw.Close() } // It was only read.
@@ -177,10 +185,13 @@ func (d directory) leftovers(m manifest, writing bool) ([]string, error) {
 	}), err
 }
 
-// remove removes leftovers. One that stays is a leftover again the next time.
-func (d directory) remove(leftovers []string) {
+// remove removes those of m's leftovers that are the node's own. One that stays is
+// a leftover again the next time.
+func (d directory) remove(leftovers []string, m manifest) {
 	for _, name := range leftovers {
-		_ = d.fs.Remove(d.path(name))
+		if d.checkOrigin(name, m) == nil {
+			_ = d.fs.Remove(d.path(name))
+		}
 	}
 }
 

@@ -52,21 +52,36 @@ func (s *segment) write(state *raftpb.HardState, entries []*raftpb.Entry) error 
 	var scratch [3 * binary.MaxVarintLen64]byte
 	b := append(s.buf[:0], make([]byte, frame.Headroom)...)
 	b = frame.AppendRecord(b, appendThree(scratch[:0], state.GetTerm(), state.GetVote(), state.GetCommit()))
+	// parts is the payload so far, if it has large entries, and b[from:] continues it.
+	var parts [][]byte
+	from := frame.Headroom
 	for _, e := range entries {
 		head := appendThree(scratch[:0], e.GetTerm(), e.GetIndex(), uint64(e.GetType()))
-		b = binary.AppendUvarint(b, uint64(len(head)+len(e.GetData())))
-		b = append(append(b, head...), e.GetData()...)
+		b = append(binary.AppendUvarint(b, uint64(len(head)+len(e.GetData()))), head...)
+		if len(e.GetData()) < frame.LargePart {
+			b = append(b, e.GetData()...)
+		} else {
+			parts, from = append(parts, b[from:], e.GetData()), len(b)
+		}
 		s.highest = max(s.highest, e.GetIndex())
 	}
 	b = append(b, make([]byte, frame.Tailroom)...)
 	if cap(b) <= keptFrameSize {
 		s.buf = b
 	}
-	s.header.Seal(b, s.size, s.size)
-	if _, err := s.file.WriteAt(b, s.size); err != nil {
+	var err error
+	size := int64(len(b))
+	if parts == nil {
+		s.header.Seal(b, s.size, s.size)
+		_, err = s.file.WriteAt(b, s.size)
+	} else {
+		parts = append(parts, b[from:len(b)-frame.Tailroom])
+		size, err = s.header.WriteParts(io.NewOffsetWriter(s.file, s.size), s.size, s.size, parts...)
+	}
+	if err != nil {
 		return err
 	}
-	s.size += int64(len(b))
+	s.size += size
 	return s.file.Sync()
 }
 
@@ -90,6 +105,8 @@ type replay struct {
 	base    uint64 // the index of the snapshot
 	state   *raftpb.HardState
 	entries []*raftpb.Entry // those after base
+	// leftovers are the node's own files that hold no part of the data.
+	leftovers []string
 
 	// These describe the last segment read.
 	header       frame.Header
@@ -108,6 +125,13 @@ func (d directory) read(m manifest) (*replay, error) {
 	}
 	if err := r.segment(d, m.Identity, m.Active, 0); err != nil {
 		return nil, err
+	}
+	watermark := frame.ReadWatermark(d.fs, d.path(watermarkName))
+	if err := watermark.Check(r.header, r.size); err != nil {
+		return nil, d.blame(segmentName(m.Active), err)
+	}
+	if watermark.Origin == uint64(m.Identity) && watermark.Number > m.Active {
+		return nil, d.blame(manifestName, &frame.Damage{Reason: "the log has gone on in a segment that it does not name, so it is out of date"})
 	}
 	if r.state.GetCommit() > r.base+uint64(len(r.entries)) {
 		return nil, d.blame(segmentName(m.Active), &frame.Damage{Offset: r.size, Reason: "committed entries are missing"})
@@ -130,7 +154,7 @@ func (r *replay) segment(d directory, who Identity, number uint64, fullSize int6
 		if payload, err = f.Next(); err != nil {
 			break
 		}
-		if err := r.frame(payload); err != nil {
+		if r.state, err = parseFrame(payload, r.take); err != nil {
 			return d.blame(name, &frame.Damage{Offset: f.Start(), Reason: err.Error()})
 		}
 	}
@@ -151,31 +175,37 @@ func (r *replay) segment(d directory, who Identity, number uint64, fullSize int6
 
 var errMalformed = errors.New("a record is malformed")
 
-func (r *replay) frame(payload []byte) error {
+// parseFrame returns the state in a frame's payload, and passes a copy of each entry to take.
+func parseFrame(payload []byte, take func(*raftpb.Entry) error) (*raftpb.HardState, error) {
 	state, _, payload, ok := cutThree(payload)
 	if !ok {
-		return errMalformed
+		return nil, errMalformed
 	}
-	r.state = &raftpb.HardState{Term: &state[0], Vote: &state[1], Commit: &state[2]}
 	for len(payload) > 0 {
 		head, data, rest, ok := cutThree(payload)
 		if !ok {
-			return errMalformed
+			return nil, errMalformed
 		}
 		payload = rest
-		index := head[1]
-		r.highest = max(r.highest, index)
-		if index <= r.base {
-			r.entries = nil
-			continue
+		e := &raftpb.Entry{Term: &head[0], Index: &head[1], Type: raftpb.EntryType(head[2]).Enum(), Data: append([]byte(nil), data...)}
+		if err := take(e); err != nil {
+			return nil, err
 		}
-		if next := r.base + uint64(len(r.entries)) + 1; index > next {
-			return fmt.Errorf("entries %d to %d are missing", next, index-1)
-		}
-		r.entries = append(r.entries[:index-r.base-1], &raftpb.Entry{
-			Term: &head[0], Index: &head[1], Type: raftpb.EntryType(head[2]).Enum(), Data: append([]byte(nil), data...),
-		})
 	}
+	return &raftpb.HardState{Term: &state[0], Vote: &state[1], Commit: &state[2]}, nil
+}
+
+func (r *replay) take(e *raftpb.Entry) error {
+	index := e.GetIndex()
+	r.highest = max(r.highest, index)
+	if index <= r.base {
+		r.entries = nil
+		return nil
+	}
+	if next := r.base + uint64(len(r.entries)) + 1; index > next {
+		return fmt.Errorf("entries %d to %d are missing", next, index-1)
+	}
+	r.entries = append(r.entries[:index-r.base-1], e)
 	return nil
 }
 

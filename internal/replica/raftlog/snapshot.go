@@ -1,6 +1,7 @@
 package raftlog
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,15 +17,12 @@ import (
 	"skipq/internal/journal/vfs"
 )
 
-// Records yields records, each valid only during its call.
-type Records func(yield func(record []byte) error) error
-
 func (s Snapshot) header() frame.Header { return frame.NewHeader(frame.Snapshot, s.Index, s.Group) }
 
 // Write makes the file of s from a store's records, for Compact or Restore.
 // Calls must not overlap.
-func (l *Log) Write(ctx context.Context, s Snapshot, pace journal.Pace, records Records) error {
-	return l.write(ctx, s, "own.tmp", pace, records)
+func (l *Log) Write(ctx context.Context, s Snapshot, pace journal.Pace, records journal.Records) error {
+	return l.write(ctx, s, "own.snapshot.tmp", pace, records)
 }
 
 // Receive makes the file of s, for Restore, from what another node's Content
@@ -36,35 +34,18 @@ func (l *Log) Receive(ctx context.Context, s Snapshot, content io.Reader) error 
 	if err != nil {
 		return err
 	}
-	return l.write(ctx, s, "received.tmp", journal.Hurried, snapshotRecords(r))
+	return l.write(ctx, s, "received.snapshot.tmp", journal.Hurried, journal.SnapshotRecords(r))
 }
 
-// A snapshot's first record tells a single node how much of its journal to skip.
-var skipNothing = make([]byte, 8)
-
-func (l *Log) write(ctx context.Context, s Snapshot, temp string, pace journal.Pace, records Records) error {
-	return vfs.Replace(l.dir.fs, l.dir.path(snapshotName(s.Index)), l.dir.path(temp), func(f vfs.File) error {
-		_, err := journal.WriteSnapshot(ctx, f, s.header(), pace, func(yield func([]byte) error) error {
-			if err := yield(skipNothing); err != nil {
-				return err
-			}
-			return records(yield)
-		})
+func (l *Log) write(ctx context.Context, s Snapshot, temp string, pace journal.Pace, records journal.Records) error {
+	path := l.dir.path(snapshotName(s.Index))
+	if err := journal.CheckOrigin(l.dir.fs, path, s.Group); err != nil {
+		return err
+	}
+	return vfs.Replace(l.dir.fs, path, l.dir.path(temp), func(f vfs.File) error {
+		_, err := journal.WriteSnapshot(ctx, f, s.header(), pace, records.Alone())
 		return err
 	})
-}
-
-func snapshotRecords(r *frame.Reader) Records {
-	return func(yield func([]byte) error) error {
-		first := true
-		return r.All(func(record []byte) error {
-			if first {
-				first = false
-				return nil
-			}
-			return yield(record)
-		})
-	}
 }
 
 // Content opens the file of s, which must be the current snapshot, for sending.
@@ -77,6 +58,15 @@ func (l *Log) Content(s Snapshot) (io.ReadCloser, error) {
 		io.Reader
 		io.Closer
 	}{io.NewSectionReader(f.raw, 0, f.size), f.raw}, nil
+}
+
+// OpenSnapshot opens the current snapshot, which stays readable when another replaces it.
+func (l *Log) OpenSnapshot() (vfs.File, error) {
+	_, f, _, err := l.view(0)
+	if f == nil {
+		return nil, cmp.Or(err, journal.ErrNoData)
+	}
+	return f.raw, nil
 }
 
 // Compact puts s, whose file is written, in place of the entries up to its index.
@@ -100,8 +90,10 @@ func (l *Log) Compact(s Snapshot, keep int64) error {
 		}
 		first, _ := l.memory.FirstIndex()
 		covered, err := l.entries(first-1, s.Index)
-		for len(covered) > 0 && keep > 0 {
-			keep -= weigh(covered[len(covered)-1:])
+		for len(covered) > 0 {
+			if keep -= weigh(covered[len(covered)-1:]); keep < 0 {
+				break
+			}
 			covered = covered[:len(covered)-1]
 		}
 		if len(covered) == 0 {
@@ -132,8 +124,9 @@ func (l *Log) Restore(s Snapshot, state *raftpb.HardState) error {
 // install calls replace, which changes the snapshot, and tidies up after it.
 func (l *Log) install(replace func() error) error {
 	var leftovers []string
+	var installed manifest
 	// Removing a large file is slow, and must not hold up Save.
-	defer func() { l.dir.remove(leftovers) }()
+	defer func() { l.dir.remove(leftovers, installed) }()
 	return l.change(func() error {
 		if err := replace(); err != nil {
 			return err
@@ -143,7 +136,8 @@ func (l *Log) install(replace func() error) error {
 			return err
 		}
 		l.grown.Store(weigh(entries))
-		leftovers, err = l.dir.leftovers(l.manifest, true)
+		installed = l.manifest
+		leftovers, err = l.dir.leftovers(installed, true)
 		return errors.Join(err, l.publishSnapshot())
 	})
 }
@@ -181,7 +175,7 @@ func (l *Log) Replay(ctx context.Context, through uint64, apply func(record []by
 		return s, entries, err
 	}
 	defer f.close()
-	err = snapshotRecords(f.Reader)(func(record []byte) error {
+	err = journal.SnapshotRecords(f.Reader)(func(record []byte) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -210,14 +204,20 @@ func EachRecord(e *raftpb.Entry, apply func(record []byte) error) error {
 	if e.GetType() != raftpb.EntryNormal {
 		return nil
 	}
-	for payload := e.GetData(); len(payload) > 0; {
+	if err := eachRecord(e.GetData(), apply); err != nil {
+		return fmt.Errorf("entry %d: %w", e.GetIndex(), err)
+	}
+	return nil
+}
+
+func eachRecord(payload []byte, apply func(record []byte) error) error {
+	for len(payload) > 0 {
 		record, rest, ok := frame.CutRecord(payload)
-		err := errMalformed
-		if ok {
-			err = apply(record)
+		if !ok {
+			return errMalformed
 		}
-		if err != nil {
-			return fmt.Errorf("entry %d: %w", e.GetIndex(), err)
+		if err := apply(record); err != nil {
+			return err
 		}
 		payload = rest
 	}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/redis/go-redis/v9/logging"
+
+	"skipq/internal/backup"
+)
+
+const backupUsage = `Usage: skipq backup --from URL FILE
+
+Copies the data of a running skipq into FILE, which must not exist. The copy has
+every change that was acknowledged before the call, and is verified.
+
+  --from URL  a single node, or any node of a group (default: $SKIPQ_BACKUP_FROM)
+
+A URL is redis://[[user]:password@]host[:port], rediss://… or unix://….
+
+The exit status is 0 only if FILE is a whole backup. Otherwise FILE is not made.
+`
+
+const restoreUsage = `Usage: skipq restore FILE --dir DIR
+
+Makes a data directory from a backup, having loaded it as a server would.
+
+  --dir DIR  the directory to make; it may exist, but must hold no skipq data
+
+Start a single node with --dir DIR. For a group, add --raft-seed yes on that node
+and start the others empty.
+
+The exit status is 0 only if DIR holds the whole backup. Otherwise it holds none.
+`
+
+var (
+	backupCommand  = subcommand{"backup", "--from URL FILE", "Copy the data of a running node or group into a new file.", runBackup}
+	restoreCommand = subcommand{"restore", "FILE --dir DIR", "Make a new data directory from a backup.", runRestore}
+)
+
+func runBackup(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	from := os.Getenv("SKIPQ_BACKUP_FROM")
+	file, help, err := parseToolArgs(args, map[string]*string{"--from": &from})
+	switch {
+	case help:
+		_, err = io.WriteString(stdout, backupUsage)
+		return err
+	case err == nil && (file == "" || from == ""):
+		err = errors.New("both --from and a file are needed")
+		fallthrough
+	case err != nil:
+		return fmt.Errorf("%w; see skipq backup --help", err)
+	}
+	logging.Disable() // go-redis would log the errors that it also returns.
+
+	progress := &progressDisplay{out: stderr, unit: "bytes"}
+	result, err := backup.Take(ctx, from, file, progress.show)
+	progress.end()
+	if ctx.Err() != nil && err != nil {
+		return fmt.Errorf("interrupted; %s was not made", file)
+	}
+	if err == nil {
+		fmt.Fprintf(stdout, "Backed up %s into %s: %d bytes, verified.\n", result.Source, file, result.Size)
+	}
+	return err
+}
+
+func runRestore(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	var dir string
+	file, help, err := parseToolArgs(args, map[string]*string{"--dir": &dir})
+	switch {
+	case help:
+		_, err = io.WriteString(stdout, restoreUsage)
+		return err
+	case err == nil && (file == "" || dir == ""):
+		err = errors.New("both a file and --dir are needed")
+		fallthrough
+	case err != nil:
+		return fmt.Errorf("%w; see skipq restore --help", err)
+	}
+	progress := &progressDisplay{out: stderr, unit: "bytes"}
+	data, err := backup.Restore(ctx, file, dir, progress.show)
+	progress.end()
+	if ctx.Err() != nil && err != nil {
+		return fmt.Errorf("interrupted; nothing was restored into %s", dir)
+	}
+	if err != nil {
+		return withFileCure(err)
+	}
+	fmt.Fprintf(stdout, "Restored %s into %s. Keys: %d.\n", file, dir, countKeys(data))
+	fmt.Fprintf(stdout, "Start a single node with --dir %s. For a group, add --raft-seed yes on that node and start the others empty.\n", dir)
+	return nil
+}

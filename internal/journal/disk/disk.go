@@ -1,0 +1,137 @@
+// Package disk watches the disk under a data directory. It notices a write that
+// does not return, and says how much more may be written before the disk is full.
+//
+// A Monitor is a file system that wraps another, and so sees every operation. It
+// knows a snapshot by ".snapshot" in the file's name.
+package disk
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"skipq/internal/journal/vfs"
+)
+
+// interval is how often an idle disk is measured, and a full one tried again.
+const interval = 100 * time.Millisecond
+
+// Options configure a Monitor.
+type Options struct {
+	FS  vfs.FS
+	Dir string
+	Log zerolog.Logger
+	// StallAfter is how long an operation may take. One on many bytes gets longer.
+	StallAfter time.Duration
+	// WaitForRoom makes a write that finds the disk full wait, for as long as Run
+	// runs. A snapshot's writes fail all the same, which gives their room back.
+	WaitForRoom bool
+	// Usage must be quick.
+	Usage func() Usage
+	// OnCrowded is called, again and again, while WantsSnapshot holds.
+	OnCrowded func()
+}
+
+// State is a disk's condition.
+type State struct {
+	// Stalled says that an operation is overdue, or waits for room.
+	Stalled bool
+	Room    Room
+	// Free is the bytes that may still be written to the disk.
+	Free int64
+}
+
+// String returns "ok", "low", "full" or "stalled".
+func (s State) String() string {
+	switch {
+	case s.Room == Exhausted:
+		return "full"
+	case s.Stalled:
+		return "stalled"
+	case s.Room == Low:
+		return "low"
+	}
+	return "ok"
+}
+
+// Monitor is a vfs.FS. Its methods may be called concurrently, and only those of
+// the file system wait for the disk.
+type Monitor struct {
+	vfs.FS
+	opts Options
+
+	measuring sync.Mutex // held to replace latest
+	latest    atomic.Pointer[measurement]
+	running   atomic.Pointer[context.Context]
+	// unmeasured counts the bytes written since latest was taken.
+	unmeasured atomic.Int64
+	stale      chan struct{}
+	// replacing counts the callers of Replacing, and fresh the bytes of their snapshots.
+	replacing, fresh atomic.Int64
+	// waiting counts the writes that wait for room.
+	waiting atomic.Int32
+
+	mu sync.Mutex
+	// deadlines has those of the operations in progress. A zero one is a free slot.
+	deadlines []time.Time
+}
+
+// New returns a Monitor that reports a healthy disk until it is run.
+func New(opts Options) *Monitor {
+	m := &Monitor{FS: opts.FS, opts: opts, stale: make(chan struct{}, 1)}
+	m.latest.Store(unmeasured())
+	return m
+}
+
+// State returns the disk's condition now.
+func (m *Monitor) State() State {
+	state := m.latest.Load().State
+	if m.waiting.Load() > 0 {
+		state.Stalled, state.Room = true, Exhausted
+	}
+	state.Stalled = state.Stalled || m.overdue()
+	return state
+}
+
+// Run measures the disk, and logs changes of its condition, until ctx ends.
+func (m *Monitor) Run(ctx context.Context) {
+	m.running.Store(&ctx)
+	// A disk that hangs may hold up its measurement too, and must still be reported.
+	go m.keepMeasuring(ctx)
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for was := (State{}); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		now := m.State()
+		m.report(was, now)
+		was = now
+	}
+}
+
+func (m *Monitor) report(was, now State) {
+	if was.Stalled == now.Stalled && was.String() == now.String() {
+		return
+	}
+	log := m.opts.Log.With().Str("dir", m.opts.Dir).Int64("free_bytes", now.Free).Logger()
+	switch {
+	case now.Stalled && now.Room == Exhausted:
+		log.Error().Msg("the disk is full: writes wait until it has room; free some space")
+	case now.Stalled:
+		log.Error().Stringer("for_over", m.opts.StallAfter).Msg("the disk has stalled: a write or a sync has not returned")
+	case was.Stalled:
+		log.Info().Stringer("disk", now).Msg("the disk takes writes again")
+	case now.Room == Exhausted:
+		log.Error().Msg("the disk is almost full: new work and results are refused; free some space")
+	case now.Room == Low:
+		log.Warn().Msg("the disk is nearly full: new work is refused, and consumers may drain; free some space")
+	default:
+		log.Info().Msg("the disk has room again")
+	}
+}

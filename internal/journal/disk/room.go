@@ -1,0 +1,154 @@
+package disk
+
+import (
+	"context"
+	"math"
+	"time"
+)
+
+// Taking a job out of a queue adds to the log, and only a snapshot makes the log
+// shorter. So a disk that is to drain must keep room for a snapshot, and a margin
+// for the log that is written before that snapshot is done. New work stops when
+// it would eat into those.
+
+// mostReserve is the margin for no data, on a disk of eight times that or more.
+const mostReserve = 64 << 20
+
+// Usage is what a data directory's files amount to.
+type Usage struct {
+	// Data is the size of the data in memory, which a snapshot does not exceed.
+	Data int64
+	// Snapshot and Log are the sizes of the files that the next snapshot replaces.
+	Snapshot, Log int64
+	// Unlogged says that changes take no room, so that none need be refused.
+	Unlogged bool
+}
+
+// Room says how full a disk is.
+type Room uint8
+
+// The degrees of fullness.
+const (
+	Ample     Room = iota
+	Tight          // Snapshots are taken early.
+	Low            // New work is refused.
+	Exhausted      // So are the outcomes of jobs.
+)
+
+// Allowance is the size of the largest write of each kind that is accepted now.
+// A negative one refuses all.
+type Allowance struct{ NewWork, Outcome int64 }
+
+// Within returns a, less what a disk with that room refuses.
+func (a Allowance) Within(room Room) Allowance {
+	if room >= Low {
+		a.NewWork = -1
+	}
+	if room == Exhausted {
+		a.Outcome = -1
+	}
+	return a
+}
+
+// Allowance returns what may be written now.
+func (m *Monitor) Allowance() Allowance { return m.latest.Load().allowance }
+
+// WantsSnapshot reports whether room is short, and a snapshot would make some.
+func (m *Monitor) WantsSnapshot() bool { return m.latest.Load().wantsSnapshot }
+
+type measurement struct {
+	State
+	wantsSnapshot bool
+	allowance     Allowance
+	// floor is the room that neither outcomes nor snapshots may take.
+	floor int64
+	// validFor is how many bytes may be written before the next measurement is due.
+	validFor int64
+}
+
+func unmeasured() *measurement {
+	return &measurement{allowance: Allowance{math.MaxInt64, math.MaxInt64}, validFor: math.MaxInt64}
+}
+
+// assess judges a disk. fresh is the size of a snapshot that is being written: its
+// room has been set aside, and so does not count as lost.
+func assess(free, total, fresh int64, usage Usage, was Room) *measurement {
+	if usage.Unlogged {
+		m := unmeasured()
+		m.Free = free
+		return m
+	}
+	reserve := min(mostReserve, total/8)
+	snapshot := min(usage.Data, usage.Snapshot+usage.Log)
+	// The margin grows with the data, or a large snapshot would be written for every few jobs.
+	margin, slack := reserve+snapshot/8, free+fresh-snapshot
+	m := &measurement{State: State{Free: free}, floor: reserve / 4}
+	switch {
+	case free < m.floor:
+		m.Room = Exhausted
+	case slack < margin, was >= Low && slack < margin+margin/4:
+		m.Room = Low
+	case slack < 2*margin:
+		m.Room = Tight
+	}
+	m.wantsSnapshot = m.Room >= Tight && max(usage.Log, usage.Snapshot+usage.Log-snapshot) >= margin/2
+	// A new job takes room twice: in the log, and in the next snapshot.
+	m.allowance = Allowance{NewWork: (slack - margin/2) / 2, Outcome: free - m.floor}.Within(m.Room)
+	m.validFor = max(reserve/32, min(slack-2*margin, free-m.floor)/4)
+	return m
+}
+
+func (m *Monitor) keepMeasuring(ctx context.Context) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		m.measure()
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-m.stale:
+		}
+	}
+}
+
+func (m *Monitor) measure() {
+	m.measuring.Lock()
+	defer m.measuring.Unlock()
+	m.unmeasured.Store(0)
+	// A snapshot may grow or end meanwhile, and neither must look like a loss of room.
+	fresh := m.fresh.Load()
+	free, total, err := m.FS.Space(m.opts.Dir)
+	if err != nil || total == 0 { // Some network file systems give no size.
+		m.latest.Store(unmeasured())
+		return
+	}
+	now := assess(free, total, max(fresh, m.fresh.Load()), m.opts.Usage(), m.latest.Load().Room)
+	m.latest.Store(now)
+	if now.wantsSnapshot {
+		m.opts.OnCrowded()
+	}
+}
+
+// wrote has the disk measured early if it may be filling fast.
+func (m *Monitor) wrote(bytes int) {
+	if m.unmeasured.Add(int64(bytes)) < m.latest.Load().validFor {
+		return
+	}
+	select {
+	case m.stale <- struct{}{}:
+	default:
+	}
+}
+
+// Replacing says that a snapshot is about to be written. Call done once the files
+// that it replaces are removed, or it has failed.
+func (m *Monitor) Replacing() (done func()) {
+	m.replacing.Add(1)
+	return func() {
+		if m.replacing.Add(-1) == 0 {
+			m.fresh.Store(0)
+		}
+		m.measure() // now, or the caller would take another snapshot for the same reason
+	}
+}

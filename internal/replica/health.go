@@ -1,0 +1,123 @@
+package replica
+
+import (
+	"context"
+	"time"
+
+	"skipq/internal/journal/disk"
+	"skipq/internal/replica/raftlog"
+)
+
+// This file is what a node does about its own disk, and those of the others.
+
+// In election timeouts.
+const (
+	// stallTimeouts is how long one operation of the disk may take.
+	stallTimeouts = 2
+	// leaveTimeouts is how long a leader bears a nearly full disk before it hands
+	// over, and how long it waits after a hand-over that failed.
+	leaveTimeouts = 5
+)
+
+// verifyInterval is how often the node makes sure that its files are still there.
+const verifyInterval = 100 * time.Millisecond
+
+// health is the loop's account of the disk.
+type health struct {
+	diskState disk.State // as of the last tick
+	// roomyAt is when the disk was last seen with room for new work.
+	roomyAt time.Time
+	// leaveAfter is when the next attempt to give up the lead may start.
+	leaveAfter time.Time
+}
+
+func (n *Node) newMonitor() *disk.Monitor {
+	return disk.New(disk.Options{
+		FS: n.opts.FS, Dir: n.opts.Dir, Log: n.opts.Log,
+		StallAfter: stallTimeouts * n.opts.ElectionTimeout, WaitForRoom: true,
+		Usage: func() disk.Usage {
+			snapshot, _ := n.log.Sizes()
+			return disk.Usage{Data: n.opts.Store.Used(), Snapshot: snapshot, Log: n.log.SegmentBytes()}
+		},
+		// The machine weighs a snapshot after every chore.
+		OnCrowded: func() { n.chores.ready.ring() },
+	})
+}
+
+// Allowance says how much a leader's clients may still write. That is nothing when
+// its own disk is short of room, or too many of the others are for a majority.
+func (n *Node) Allowance() disk.Allowance {
+	return n.disk.Allowance().Within(disk.Room(n.groupRoom.Load()))
+}
+
+// verifyFiles stops the node when its files are deleted, since it would go on
+// promising what no restart could keep.
+func (n *Node) verifyFiles() error {
+	ticker := time.NewTicker(verifyInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-n.ctx.Done():
+			return nil
+		case <-ticker.C:
+		}
+		if err := n.log.Verify(); err != nil {
+			return err
+		}
+	}
+}
+
+// isUnfit reports whether the node could not serve if it were elected now.
+func (l *loop) isUnfit() bool { return l.unfit.Load() > 0 || l.diskState.Stalled }
+
+// checkDisks runs at each tick.
+func (l *loop) checkDisks() {
+	now := time.Now()
+	if l.diskState = l.disk.State(); l.diskState.Room < disk.Low {
+		l.roomyAt = now
+	}
+	room := l.roomOfMajority()
+	if was := disk.Room(l.groupRoom.Swap(uint32(room))); was < disk.Low && room >= disk.Low && l.diskState.Room < disk.Low {
+		l.opts.Log.Warn().Msg("the followers' disks are nearly full: new work is refused until they have room")
+	}
+	sick := l.diskState.Stalled || now.Sub(l.roomyAt) > leaveTimeouts*l.opts.ElectionTimeout
+	if sick && l.leadership != nil && now.After(l.leaveAfter) {
+		l.leave()
+	}
+}
+
+// roomOfMajority returns the least room on the followers that a leader cannot
+// commit without. That a majority is down is no matter for this.
+func (l *loop) roomOfMajority() disk.Room {
+	for room := disk.Ample; room <= disk.Exhausted && l.leadership != nil; room++ {
+		if l.hasMajorityOf(l.roster, func(who raftlog.Identity) bool { return l.alive(who) && l.heard[who].Room <= room }) {
+			return room
+		}
+	}
+	return disk.Ample
+}
+
+// leave gives up the lead, if the other nodes can do better without this one.
+// Equal disks fill together, so the lead goes only to one with plenty of room.
+func (l *loop) leave() {
+	healthy := func(who raftlog.Identity) bool {
+		return who != l.log.Identity() && l.fit(who) && (l.diskState.Stalled || l.heard[who].Room == disk.Ample)
+	}
+	heir := l.furthest(healthy)
+	if heir == 0 || !l.hasMajorityOf(l.roster, healthy) {
+		return
+	}
+	l.leaveAfter = time.Now().Add(leaveTimeouts * l.opts.ElectionTimeout)
+	l.opts.Log.Warn().Stringer("disk", l.diskState).Msg("giving up the lead because of the disk")
+	if l.current.Load() != l.leadership {
+		// A disk that hangs before the leadership's first entry keeps it from opening.
+		l.transferring = true
+		l.raft.TransferLeader(uint64(heir))
+		return
+	}
+	l.workers.Go(func() {
+		if err := l.HandOver(context.Background(), heir.ID()); err != nil && l.ctx.Err() == nil {
+			l.opts.Log.Warn().Err(err).Msg("cannot hand over")
+		}
+	})
+}
