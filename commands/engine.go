@@ -68,6 +68,7 @@ type Engine struct {
 	admin    *admin.Server
 	stats    *stats.Stats
 	reserve  *reserve.Reserve
+	tuner    *gctune.Tuner
 	hooks    hook.Set
 	hub      pubsub.Hub
 	tracer   reading.Tracer // nil while traces are off
@@ -107,6 +108,9 @@ func New(o Options) *Engine {
 		e.hooks = *o.Dialect
 	}
 	e.reserve = reserve.New(e.store, e.settings, e.hooks.Reserve)
+	e.tuner = gctune.New(e.settings, e.store.Used)
+	e.reserve.HeedRoom(e.tuner.Room)
+	e.env.Reserve = e.reserve
 	e.admin = admin.New(&e.env)
 	e.table = call.NewTable(e.families())
 	for name, hooks := range e.hooks.Commands {
@@ -117,6 +121,7 @@ func New(o Options) *Engine {
 	}
 	e.stats = stats.New(e.table, func() stats.Totals { return e.totals(o.Traffic) })
 	e.connectAdmin(o)
+	e.ExtendInfo("Memory", e.infoLimit)
 	lease.Install(e.store)
 	e.startAdmission()
 	return e
@@ -127,15 +132,16 @@ func New(o Options) *Engine {
 func (e *Engine) Run(ctx context.Context) {
 	var tuning sync.WaitGroup
 	defer tuning.Wait()
-	tuning.Go(func() { gctune.Run(ctx, e.settings) })
+	tuning.Go(func() { e.tuner.Run(ctx) })
 	seconds := time.NewTicker(time.Second)
 	defer seconds.Stop()
-	for {
+	for short := false; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-seconds.C:
 			e.stats.Sample()
+			short = e.reportShortage(short)
 			e.stats.PeakWith(e.store.Used())
 		}
 	}

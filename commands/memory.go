@@ -1,7 +1,10 @@
 package commands
 
 import (
+	"math"
+
 	"skipq/commands/internal/call"
+	"skipq/internal/process"
 	"skipq/internal/reserve"
 )
 
@@ -27,4 +30,23 @@ func (s *session) admitMemory(cmd *call.Command, args [][]byte) error {
 
 func forReserve(cmd *call.Command, args [][]byte) reserve.Command {
 	return reserve.Command{Name: cmd.Name, Args: args, Grows: cmd.Has(call.DenyOOM)}
+}
+
+// infoLimit shows where producers are really refused.
+func (e *Engine) infoLimit(set func(name string, value any)) {
+	if limit, _ := e.reserve.Limit(); limit != math.MaxInt64 {
+		set("maxmemory_effective", max(limit, 0))
+	}
+}
+
+// reportShortage reports whether producers are refused although maxmemory has not been
+// reached, and logs that if it is new.
+func (e *Engine) reportShortage(known bool) bool {
+	limit, _ := e.reserve.Limit()
+	short := limit != e.settings.Get().MaxMemory && e.store.Used() > limit
+	if short && !known {
+		e.log.Warn().Int64("used_memory", e.store.Used()).Int64("resident", process.ResidentBytes()).
+			Msg("the process is nearly out of memory, so producers are refused until workers make room; raise its limit, or maxmemory")
+	}
+	return short
 }

@@ -137,8 +137,7 @@ func publish(c *call.Call) error {
 	if c.Origin == call.FromClient {
 		return c.Int(hub.Publish(channel, c.Args[2]))
 	}
-	publishLater(c, hub.Publish, channel)
-	return c.Int(hub.Count(channel))
+	return publishLater(c, hub.Publish, channel, hub.Count(channel))
 }
 
 // SPUBLISH shardchannel message
@@ -147,18 +146,31 @@ func spublish(c *call.Call) error {
 	if c.Origin == call.FromClient {
 		return c.Int(hub.PublishShard(channel, c.Args[2]))
 	}
-	publishLater(c, hub.PublishShard, channel)
-	return c.Int(hub.Subscribers(pubsub.Shard, channel))
+	return publishLater(c, hub.PublishShard, channel, hub.Subscribers(pubsub.Shard, channel))
 }
 
+// mostPendingBytes bounds the messages that a script holds back. It is twice
+// what a subscriber may fall behind by default.
+const mostPendingBytes = 64 << 20
+
 // publishLater holds a message back until its transaction or script is logged,
-// so that nobody hears of a change that a crash could undo.
-func publishLater(c *call.Call, send func(string, []byte) int, channel string) {
-	message := c.Args[2] // a transaction keeps its arguments until it has committed
+// so that nobody hears of a change that a crash could undo. One that has no
+// receivers now is not kept.
+func publishLater(c *call.Call, send func(string, []byte) int, channel string, receivers int) error {
+	const overhead = 96
+	if receivers == 0 {
+		return c.Int(0)
+	}
+	tx, message := c.DB.Tx(), c.Args[2] // a transaction keeps its arguments until it has committed
+	size := len(channel) + len(message) + overhead
 	if c.Origin == call.FromScript {
+		if pending := tx.PendingBytes(); pending > 0 && pending+size > mostPendingBytes {
+			return call.Errorf("OOM a script may publish at most %d MB, which are sent when it ends", mostPendingBytes>>20)
+		}
 		message = bytes.Clone(message)
 	}
-	c.DB.Tx().AfterAppend(func() { send(channel, message) })
+	tx.AfterAppend(size, func() { send(channel, message) })
+	return c.Int(receivers)
 }
 
 // PUBSUB CHANNELS or SHARDCHANNELS [pattern]

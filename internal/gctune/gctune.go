@@ -1,6 +1,9 @@
-// Package gctune keeps Go's collector from letting a large heap grow to twice
-// the data, and from running many times a second on a small one. An operator's
-// GOGC and GOMEMLIMIT are left alone.
+// Package gctune keeps the process within its memory.
+//
+// It tunes Go's collector so that a large heap does not grow to twice the data, and a
+// small one is not collected many times a second. An operator's GOGC and GOMEMLIMIT
+// are left alone. It also measures what the store's estimate misses, and says how
+// much data there is really room for (room.go).
 package gctune
 
 import (
@@ -9,42 +12,71 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"sync/atomic"
 	"time"
 
 	"skipq/internal/config"
 	"skipq/internal/process"
 )
 
+// Tuner follows the collector.
+type Tuner struct {
+	settings *config.Live
+	used     func() int64
+	// These are as last set. Setting either stops every goroutine.
+	percent int
+	limit   int64
+
+	// killedAt is process.MemoryLimit, and usedAtCollection what used last said
+	// just after the collector had run.
+	killedAt, usedAtCollection atomic.Int64
+	room                       atomic.Pointer[measuredRoom]
+}
+
+// New returns a Tuner for data whose size used estimates. It does nothing until Run.
+func New(settings *config.Live, used func() int64) *Tuner {
+	t := &Tuner{settings: settings, used: used}
+	t.killedAt.Store(process.Unlimited)
+	t.room.Store(&measuredRoom{Room: noBound})
+	return t
+}
+
 // Run tunes the collector after each collection and each second, until ctx ends.
-func Run(ctx context.Context, settings *config.Live) {
+func (t *Tuner) Run(ctx context.Context) {
+	const secondsPerLook = 10 // a container can be resized
 	seconds := time.NewTicker(time.Second)
 	defer seconds.Stop()
-	var t tuner
-	for collected := nextCollection(); ; {
-		t.tune(settings.Get())
+	t.killedAt.Store(process.MemoryLimit())
+	collected, sinceCollection := nextCollection(), int64(0)
+	for {
+		t.tune()
+		t.measure()
 		select {
 		case <-ctx.Done():
 			return
 		case <-collected:
-			collected = nextCollection()
-		case <-seconds.C:
+			t.usedAtCollection.Store(t.used())
+			collected, sinceCollection = nextCollection(), 0
+		case now := <-seconds.C:
+			if now.Unix()%secondsPerLook == 0 {
+				t.killedAt.Store(process.MemoryLimit())
+			}
+			// Only a collection shows that there is room again, and a broker that
+			// refuses its producers may have none for minutes.
+			if sinceCollection++; t.used() > t.room.Load().Data && sinceCollection > 1+t.used()>>28 {
+				runtime.GC()
+			}
 		}
 	}
 }
 
-type tuner struct {
-	// These are as last set. Setting either stops every goroutine.
-	percent int
-	limit   int64
-}
-
-func (t *tuner) tune(settings *config.Settings) {
+func (t *Tuner) tune() {
 	live := process.RuntimeBytes("/gc/heap/live:bytes")
 	if percent := headroomPercent(live, process.RuntimeBytes("/gc/scan/heap:bytes")); percent != t.percent && os.Getenv("GOGC") == "" {
 		t.percent = percent
 		debug.SetGCPercent(percent)
 	}
-	if limit := heapLimit(settings, live); limit != t.limit && os.Getenv("GOMEMLIMIT") == "" {
+	if limit := heapLimit(t.settings.Get(), live, t.killedAt.Load()); limit != t.limit && os.Getenv("GOMEMLIMIT") == "" {
 		t.limit = limit
 		debug.SetMemoryLimit(limit)
 	}
@@ -67,12 +99,24 @@ func headroomPercent(live, scanned int64) int {
 	return int(min(max(100*max(min(scanned, live), leastBytes)/max(live, 1), leastPercent), mostPercent))
 }
 
-// heapLimit always leaves room above the live heap: under a limit that it
-// cannot meet, the collector would take half the processor.
-func heapLimit(settings *config.Settings, live int64) int64 {
-	const overhead, beyondAnyMachine = 64 << 20, 1 << 60
-	if settings.MaxMemory == 0 || max(settings.MaxMemory, settings.Reserve()) > beyondAnyMachine {
-		return math.MaxInt64
+// The manual allows the process 64 MB beside maxmemory and the reserve. The runtime
+// may have runtimeShare of that, and the rest is for the program's own pages.
+const runtimeShare = 36 << 20
+
+// bounds reports whether the settings have a maxmemory that a machine could reach.
+func bounds(settings *config.Settings) bool {
+	return settings.MaxMemory != 0 && max(settings.MaxMemory, settings.Reserve()) < 1<<60
+}
+
+// heapLimit leaves room above the live heap unless the process would be killed there:
+// under a limit that it cannot meet, the collector takes half the processor.
+func heapLimit(settings *config.Settings, live, killedAt int64) int64 {
+	limit := int64(math.MaxInt64)
+	if bounds(settings) {
+		limit = max(settings.MaxMemory+settings.Reserve(), live+live/8) + runtimeShare
 	}
-	return max(settings.MaxMemory+settings.Reserve(), live+live/4) + overhead
+	if killedAt != process.Unlimited {
+		limit = min(limit, killedAt-margin(killedAt)/2)
+	}
+	return limit
 }

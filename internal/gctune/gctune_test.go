@@ -5,21 +5,8 @@ import (
 	"testing"
 
 	"skipq/internal/config"
+	"skipq/internal/process"
 )
-
-func TestHeapLimit(t *testing.T) {
-	const mb = 1 << 20
-	for _, c := range []struct{ maxMemory, live, want int64 }{
-		{0, 100 * mb, math.MaxInt64},
-		{math.MaxInt64, 100 * mb, math.MaxInt64},
-		{1000 * mb, 100 * mb, 1564 * mb},
-		{1000 * mb, 4000 * mb, 5064 * mb},
-	} {
-		if got := heapLimit(&config.Settings{MaxMemory: c.maxMemory}, c.live); got != c.want {
-			t.Errorf("%+v: got %d", c, got)
-		}
-	}
-}
 
 func TestHeadroomFollowsWhatIsScanned(t *testing.T) {
 	const mb = 1 << 20
@@ -29,6 +16,40 @@ func TestHeadroomFollowsWhatIsScanned(t *testing.T) {
 	}{{0, 0, 400}, {8 * mb, mb, 200}, {16 * mb, mb, 100}, {1000 * mb, 50 * mb, 20}, {1000 * mb, 600 * mb, 60}, {1000 * mb, 1200 * mb, 100}} {
 		if got := headroomPercent(c.live, c.scanned); got != c.want {
 			t.Errorf("%+v: got %d", c, got)
+		}
+	}
+}
+
+func TestHeapLimit(t *testing.T) {
+	const mb, none = 1 << 20, process.Unlimited
+	for _, c := range []struct{ maxMemory, live, killedAt, want int64 }{
+		{0, 100 * mb, none, math.MaxInt64},
+		{math.MaxInt64, 100 * mb, none, math.MaxInt64},
+		{1000 * mb, 100 * mb, none, 1536 * mb},
+		{1000 * mb, 4000 * mb, none, 4536 * mb},
+		{1000 * mb, 4000 * mb, 4200 * mb, 3990 * mb},
+		{0, 100 * mb, 1000 * mb, 950 * mb},
+	} {
+		if got := heapLimit(&config.Settings{MaxMemory: c.maxMemory}, c.live, c.killedAt); got != c.want {
+			t.Errorf("%+v: got %d", c, got)
+		}
+	}
+}
+
+func TestRoomIsWhatTheOverheadLeaves(t *testing.T) {
+	const mb, none = 1 << 20, process.Unlimited
+	for _, c := range []struct {
+		maxMemory, killedAt, overhead int64
+		want                          Room
+	}{
+		{0, none, 500 * mb, noBound},
+		{0, 900 * mb, 10 * mb, Room{800 * mb, 30 * mb}},
+		{128 * mb, none, 10 * mb, Room{178 * mb, 32 * mb}},
+		{128 * mb, 256 * mb, 100 * mb, Room{88 * mb, 32 * mb}},
+		{1000 * mb, 900 * mb, 10 * mb, Room{800 * mb, 30 * mb}},
+	} {
+		if got := roomFor(&config.Settings{MaxMemory: c.maxMemory}, c.killedAt, c.overhead); got != c.want {
+			t.Errorf("%+v: got %+v", c, got)
 		}
 	}
 }

@@ -11,20 +11,10 @@ import (
 
 // ResidentBytes asks Linux. Elsewhere it is what the runtime has not given back.
 func ResidentBytes() int64 {
-	var size, resident int64
-	if statm, err := os.ReadFile("/proc/self/statm"); err == nil {
-		if _, err := fmt.Sscan(string(statm), &size, &resident); err == nil {
-			return resident * int64(os.Getpagesize())
-		}
+	if resident, _, ok := readStatm(); ok {
+		return resident
 	}
 	return RuntimeBytes("/memory/classes/total:bytes") - RuntimeBytes("/memory/classes/heap/released:bytes")
-}
-
-// RuntimeBytes reads one of the byte counts of package runtime/metrics.
-func RuntimeBytes(metric string) int64 {
-	sample := []metrics.Sample{{Name: metric}}
-	metrics.Read(sample)
-	return int64(sample[0].Value.Uint64())
 }
 
 // CPUTime returns the processor time used so far.
@@ -32,4 +22,28 @@ func CPUTime() (user, system time.Duration, err error) {
 	var usage syscall.Rusage
 	err = syscall.Getrusage(syscall.RUSAGE_SELF, &usage)
 	return time.Duration(usage.Utime.Nano()), time.Duration(usage.Stime.Nano()), err
+}
+
+// RuntimeBytes adds up byte counts of package runtime/metrics, read at one time.
+func RuntimeBytes(names ...string) (sum int64) {
+	samples := make([]metrics.Sample, len(names))
+	for i, name := range names {
+		samples[i].Name = name
+	}
+	metrics.Read(samples)
+	for _, sample := range samples {
+		sum += int64(sample.Value.Uint64())
+	}
+	return sum
+}
+
+// readStatm returns the bytes that Linux has resident, and mapped as data.
+func readStatm() (resident, data int64, ok bool) {
+	var other int64
+	statm, err := os.ReadFile("/proc/self/statm")
+	if err == nil {
+		_, err = fmt.Sscan(string(statm), &other, &resident, &other, &other, &other, &data)
+	}
+	page := int64(os.Getpagesize())
+	return resident * page, data * page, err == nil
 }

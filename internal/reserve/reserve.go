@@ -6,9 +6,12 @@
 package reserve
 
 import (
+	"cmp"
+	"math"
 	"sync/atomic"
 
 	"skipq/internal/config"
+	"skipq/internal/gctune"
 	"skipq/internal/store"
 )
 
@@ -33,6 +36,7 @@ type Reserve struct {
 	store    *store.Store
 	settings *config.Live
 	rules    []Rules
+	room     func() gctune.Room // may be nil
 	// start is 0 while memory is within the limit.
 	start atomic.Int64
 }
@@ -50,37 +54,69 @@ func New(s *store.Store, settings *config.Live, rules ...Rules) *Reserve {
 	return r
 }
 
-// Full reports whether the data has passed maxmemory. Until then every write is
+// HeedRoom makes the limit the lesser of maxmemory and the room that the process
+// really has. It must be called before r is used.
+func (r *Reserve) HeedRoom(room func() gctune.Room) { r.room = room }
+
+// Limit returns where producers are refused, which is math.MaxInt64 for nowhere,
+// and the size of the reserve.
+func (r *Reserve) Limit() (limit, size int64) {
+	settings := r.settings.Get()
+	limit, size = cmp.Or(settings.MaxMemory, math.MaxInt64), settings.Reserve()
+	if r.room != nil {
+		if room := r.room(); room.Data < limit {
+			return room.Data, room.Reserve
+		}
+	}
+	return limit, size
+}
+
+// Full reports whether the data has passed the limit. Until then every write is
 // accepted, and none needs a class.
 func (r *Reserve) Full() bool {
-	_, full := r.drawn(r.settings.Get())
+	_, _, full := r.drawn()
 	return full
 }
 
 // Admits reports whether there is memory for a write of the class.
 func (r *Reserve) Admits(class Class) bool {
-	settings := r.settings.Get()
-	drawn, full := r.drawn(settings)
-	size := settings.Reserve()
+	drawn, size, full := r.drawn()
 	return !full || class == InFlight && drawn < size || class == Result && drawn < size-size/4
 }
 
-// drawn reports whether the data has passed maxmemory, and if so by how much it
-// has grown since.
-func (r *Reserve) drawn(settings *config.Settings) (drawn int64, full bool) {
-	if settings.MaxMemory == 0 {
-		return 0, false
+// LeaseRoom returns the bytes that new leases may take, on a key that has so many
+// already. A lease is larger than its member was, and there may be any number of
+// them, so they get only the first quarter of the reserve. Beyond that a key still
+// gets a few, one at a time, and so drains.
+func (r *Reserve) LeaseRoom(leases int) int64 {
+	const few = 16
+	drawn, size, _ := r.drawn()
+	switch {
+	case drawn < size/4:
+		return size/4 - max(drawn, -math.MaxInt64/2)
+	case leases < few && drawn < size-size/8:
+		return 1
+	}
+	return 0
+}
+
+// drawn reports whether the data has passed the limit, and by how much it has grown
+// since. Below the limit that is the negative of the room that is left.
+func (r *Reserve) drawn() (drawn, size int64, full bool) {
+	limit, size := r.Limit()
+	if limit == math.MaxInt64 {
+		return -limit, size, false
 	}
 	used := r.store.Used()
-	if used <= settings.MaxMemory {
+	if used <= limit {
 		if r.start.Load() != 0 {
 			r.start.Store(0)
 		}
-		return 0, false
+		return used - limit, size, false
 	}
 	if from := r.start.Load(); from != 0 {
-		return used - from, true
+		return used - from, size, true
 	}
 	r.start.Store(used)
-	return 0, true
+	return 0, size, true
 }

@@ -3,13 +3,16 @@ package store
 import (
 	"iter"
 
+	"skipq/internal/store/alloc"
 	"skipq/internal/store/dict"
 	"skipq/internal/store/zset"
 )
 
 // fieldOverhead approximates what a hash's field or a set's member costs
 // besides its bytes.
-const fieldOverhead = 56
+const fieldOverhead = 64
+
+func fieldBytes(field []byte) int64 { return alloc.Size(len(field)) + fieldOverhead }
 
 // mapValue is the part that hashes and sets share.
 type mapValue[V any] struct {
@@ -58,8 +61,8 @@ func (v *hashValue) all() iter.Seq2[string, string]  { return v.fields.All() }
 
 func (v *hashValue) put(field, data []byte) (existed bool) {
 	old, existed := v.fields.Put(field, string(data))
-	if v.size += int64(len(data) - len(old)); !existed {
-		v.size += int64(len(field) + fieldOverhead)
+	if v.size += alloc.Size(len(data)) - alloc.Size(len(old)); !existed {
+		v.size += fieldBytes(field)
 	}
 	return existed
 }
@@ -67,7 +70,7 @@ func (v *hashValue) put(field, data []byte) (existed bool) {
 func (v *hashValue) remove(field []byte) (existed bool) {
 	old, existed := v.fields.Delete(field)
 	if existed {
-		v.size -= int64(len(field) + len(old) + fieldOverhead)
+		v.size -= fieldBytes(field) + alloc.Size(len(old))
 	}
 	return existed
 }

@@ -56,7 +56,7 @@ func (v *rankedList) remove(member []byte) {
 }
 
 func (v *rankedList) keep(buffer []byte) {
-	if v.scratch = buffer; cap(buffer) > keptBufferSize {
+	if v.scratch = buffer; cap(buffer) > 4<<10 || v.len() < 16 { // which is then little beside the list
 		v.scratch = nil
 	}
 }

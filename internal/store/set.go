@@ -80,9 +80,9 @@ func (s *Set) Add(member []byte) bool {
 	if _, existed := v.fields.Put(member, struct{}{}); existed {
 		return false
 	}
-	grown := len(member) + fieldOverhead
-	v.size += int64(grown)
-	s.emit(effect{op: opSetAdd, a: member}, grown)
+	grown := fieldBytes(member)
+	v.size += grown
+	s.emit(effect{op: opSetAdd, a: member}, int(grown))
 	return true
 }
 
@@ -94,9 +94,9 @@ func (s *Set) Remove(member []byte) bool {
 	}
 	_, existed := v.fields.Delete(member)
 	if existed {
-		freed := len(member) + fieldOverhead
-		v.size -= int64(freed)
-		s.emitRemoval(effect{op: opSetRemove, a: member}, freed)
+		freed := fieldBytes(member)
+		v.size -= freed
+		s.emitRemoval(effect{op: opSetRemove, a: member}, int(freed))
 	}
 	return existed
 }

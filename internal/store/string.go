@@ -1,6 +1,10 @@
 package store
 
-import "bytes"
+import (
+	"bytes"
+
+	"skipq/internal/store/alloc"
+)
 
 // stringValue is a string. While frozen, an image shares its bytes.
 type stringValue struct {
@@ -10,7 +14,7 @@ type stringValue struct {
 
 func (v *stringValue) kind() Kind   { return KindString }
 func (v *stringValue) len() int     { return len(v.data) }
-func (v *stringValue) bytes() int64 { return int64(len(v.data)) }
+func (v *stringValue) bytes() int64 { return alloc.Size(len(v.data)) }
 func (v *stringValue) clone() value { return &stringValue{data: bytes.Clone(v.data)} }
 
 func (v *stringValue) freeze() image {
@@ -61,9 +65,9 @@ func (s *String) Bytes() []byte {
 // Set replaces the string, and keeps its expiry.
 func (s *String) Set(data []byte) {
 	v := s.open()
-	grown := len(data) - len(v.data)
+	before := v.bytes()
 	*v = stringValue{data: bytes.Clone(data)}
-	s.emit(effect{op: opStringSet, a: data}, grown)
+	s.emit(effect{op: opStringSet, a: data}, int(v.bytes()-before))
 }
 
 // Patch writes data at offset, padding the string with zeros to reach it.
@@ -72,10 +76,10 @@ func (s *String) Patch(offset int, data []byte) {
 	if v.frozen && offset < len(v.data) {
 		*v = stringValue{data: bytes.Clone(v.data)}
 	}
-	grown := max(offset+len(data)-len(v.data), 0)
-	v.data = append(v.data, make([]byte, grown)...)
+	before := v.bytes()
+	v.data = append(v.data, make([]byte, max(offset+len(data)-len(v.data), 0))...)
 	copy(v.data[offset:], data)
-	s.emit(effect{op: opStringPatch, n: int64(offset), a: data}, grown)
+	s.emit(effect{op: opStringPatch, n: int64(offset), a: data}, int(v.bytes()-before))
 }
 
 func (s *String) open() *stringValue {

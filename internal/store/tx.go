@@ -23,9 +23,10 @@ type Tx struct {
 	grown   int64
 	changes uint64
 
-	ready       []*keyListeners
-	served      []*Waiter
-	afterAppend []func()
+	ready        []*keyListeners
+	served       []*Waiter
+	afterAppend  []func()
+	pendingBytes int
 
 	shared Shared
 	// deadline is when the transaction overruns, or 0; see BusyAfter.
@@ -92,7 +93,7 @@ func (tx *Tx) Unlock() {
 	for _, f := range tx.afterAppend {
 		f()
 	}
-	tx.afterAppend = emptied(tx.afterAppend)
+	tx.afterAppend, tx.pendingBytes = emptied(tx.afterAppend), 0
 	tx.settle()
 	tx.store.unlock(tx.held)
 	tx.held = 0
@@ -104,8 +105,13 @@ func (tx *Tx) Unlock() {
 }
 
 // AfterAppend runs f once the transaction's record is logged, with its keys still
-// held. f must not use the store.
-func (tx *Tx) AfterAppend(f func()) { tx.afterAppend = append(tx.afterAppend, f) }
+// held. f must not use the store. size is the bytes that it keeps alive meanwhile.
+func (tx *Tx) AfterAppend(size int, f func()) {
+	tx.afterAppend, tx.pendingBytes = append(tx.afterAppend, f), tx.pendingBytes+size
+}
+
+// PendingBytes adds up the sizes that AfterAppend was given in this transaction.
+func (tx *Tx) PendingBytes() int { return tx.pendingBytes }
 
 // Now is the transaction's time in Unix milliseconds.
 func (tx *Tx) Now() int64 { return tx.micros() / 1000 }
@@ -151,8 +157,11 @@ func (s *Store) shardsOf(keys Shards) iter.Seq[*shard] {
 	}
 }
 
-// emptied returns s with no elements, and holding on to none.
+// emptied returns s with no elements, and holding on to none, nor to much room.
 func emptied[T any](s []T) []T {
+	if cap(s) > keptBufferSize/8 {
+		return nil
+	}
 	clear(s)
 	return s[:0]
 }

@@ -7,6 +7,7 @@ import (
 	"skipq/internal/backlog"
 	"skipq/internal/config"
 	"skipq/internal/hook"
+	"skipq/internal/reserve"
 	"skipq/internal/store"
 	"skipq/resp"
 )
@@ -35,6 +36,7 @@ type Call struct {
 type Env struct {
 	Store    *store.Store
 	Settings *config.Live
+	Reserve  *reserve.Reserve
 	Grouping backlog.Grouping
 	Layouts  []backlog.Layout
 	// ClientName returns the name or the address of a client, or "" if it has gone.

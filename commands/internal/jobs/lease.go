@@ -107,7 +107,13 @@ func ztake(c *call.Call) error {
 			return err
 		}
 		c.DB.NoteConsumer(key, o.limit)
-		if count := c.DB.Admit(key, store.KindSortedSet, eligible(&set, maxScore, o.count)); count > 0 {
+		count := eligible(&set, maxScore, o.count)
+		if count > 0 && o.lease > 0 {
+			if count = affordable(c, key, &set, count); count == 0 {
+				return errNoLeaseRoom
+			}
+		}
+		if count = c.DB.Admit(key, store.KindSortedSet, count); count > 0 {
 			takeMembers(c, key, &set, count, o.lease)
 			return nil
 		}
@@ -126,6 +132,26 @@ func eligible(set *store.SortedSet, maxScore float64, most int) int {
 	count := min(most, set.Len())
 	if count > 1 && !math.IsInf(maxScore, 1) {
 		count = min(count, set.CountBelow(maxScore, true))
+	}
+	return count
+}
+
+const errNoLeaseRoom call.Error = "OOM no memory for more leases until some are acknowledged"
+
+// affordable counts the first members, up to most, that there is memory to lease.
+func affordable(c *call.Call, key []byte, set *store.SortedSet, most int) (count int) {
+	// Until it is sent and logged, a lease is also in the reply and in the record.
+	const copies, overhead = 5, 200
+	leases := c.DB.Schedule(store.Leases, key)
+	room := c.Env.Reserve.LeaseRoom(leases.Len())
+	if room > 0 && most == 1 || room > math.MaxInt64/4 {
+		return most
+	}
+	for e := range set.Range(0, most, false) {
+		if room <= 0 {
+			break
+		}
+		count, room = count+1, room-copies*int64(len(e.Member)+overhead)
 	}
 	return count
 }

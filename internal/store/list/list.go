@@ -11,10 +11,12 @@ import (
 	"iter"
 	"slices"
 	"sort"
+
+	"skipq/internal/store/alloc"
 )
 
-// Overhead is the number of bytes that Bytes counts for an element besides its text.
-const Overhead = 16
+// Bytes counts Overhead for an element besides its text, and Base for the list.
+const Overhead, Base = 20, 208
 
 const chunkSize = 128
 
@@ -49,8 +51,14 @@ func (c *chunk) own() {
 // Len returns the number of elements.
 func (l *List) Len() int { return l.len }
 
-// Bytes returns the total length of the elements, plus Overhead for each.
-func (l *List) Bytes() int64 { return l.bytes + int64(l.len)*Overhead }
+// Bytes estimates the memory that the list holds.
+func (l *List) Bytes() int64 {
+	slots := l.len
+	if slots > chunkSize { // the chunks at its ends are half empty, on average
+		slots += chunkSize
+	}
+	return Base + l.bytes + int64(slots)*Overhead
+}
 
 // PushFront adds v before the first element.
 func (l *List) PushFront(v string) {
@@ -87,7 +95,7 @@ func (l *List) Set(i int, v string) (old string) {
 	c := l.chunks.at(n)
 	c.own()
 	old, *c.at(offset) = *c.at(offset), v
-	l.bytes += int64(len(v) - len(old))
+	l.bytes += alloc.Size(len(v)) - alloc.Size(len(old))
 	return old
 }
 
@@ -115,7 +123,7 @@ func (l *List) Delete(i int) string {
 	c.own()
 	v := c.remove(offset)
 	l.len--
-	l.bytes -= int64(len(v))
+	l.bytes -= alloc.Size(len(v))
 	l.renumber(n, -1)
 	switch last := l.chunks.len - 1; {
 	case last == 0:
@@ -189,7 +197,7 @@ func (l *List) insert(n, offset int, v string) {
 	c.own()
 	c.insert(offset, v)
 	l.len++
-	l.bytes += int64(len(v))
+	l.bytes += alloc.Size(len(v))
 	l.renumber(n, 1)
 }
 

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"testing"
 
+	"skipq/internal/store/alloc"
 	"skipq/internal/testkit/testseed"
 )
 
@@ -14,13 +15,16 @@ import (
 func check(t *testing.T, l *List, want []string) {
 	t.Helper()
 	var got []string
-	var bytes int64
+	bytes := int64(Base)
+	if len(want) > chunkSize {
+		bytes += chunkSize * Overhead
+	}
 	for i, v := range l.Range(0, l.Len(), false) {
 		if i != len(got) {
 			t.Errorf("Range gave index %d for element %d", i, len(got))
 		}
 		got = append(got, v)
-		bytes += int64(len(v)) + Overhead
+		bytes += alloc.Size(len(v)) + Overhead
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("list is %q, want %q", got, want)

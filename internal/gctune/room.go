@@ -1,0 +1,64 @@
+package gctune
+
+import (
+	"math"
+	"time"
+
+	"skipq/internal/config"
+	"skipq/internal/process"
+)
+
+// Room is how large the store's estimate of its data may grow, going by the memory
+// that the process really needs: for half-empty pages of the heap, clients' buffers
+// and the runtime as well.
+type Room struct {
+	// Data is where producers must stop, and Reserve what workers may add to that.
+	Data, Reserve int64
+}
+
+var noBound = Room{Data: math.MaxInt64}
+
+type measuredRoom struct {
+	Room
+	at time.Time
+}
+
+// Room returns the room as it was last measured.
+func (t *Tuner) Room() Room {
+	// New data may have gone into pages that were half empty, so look before refusing.
+	if room := t.room.Load(); room.Room == noBound || t.used() <= room.Data || time.Since(room.at) < time.Millisecond {
+		return room.Room
+	}
+	return t.measure()
+}
+
+func (t *Tuner) measure() Room {
+	room := roomFor(t.settings.Get(), t.killedAt.Load(), max(neededBytes()-t.usedAtCollection.Load(), 0))
+	t.room.Store(&measuredRoom{room, time.Now()})
+	return room
+}
+
+// neededBytes is the runtime's memory without what a collection would give back.
+func neededBytes() int64 {
+	const classes = "/memory/classes/"
+	return process.RuntimeBytes("/gc/heap/live:bytes", classes+"heap/unused:bytes", classes+"heap/stacks:bytes",
+		classes+"metadata/mspan/inuse:bytes", classes+"metadata/other:bytes", classes+"other:bytes", classes+"profiling/buckets:bytes")
+}
+
+// margin is how far short of being killed producers are stopped. Workers may use
+// under half of it, and the collector aims at the middle.
+func margin(killedAt int64) int64 { return max(killedAt/10, 16<<20) }
+
+// roomFor is the Room of a process that needs overhead bytes beyond the estimate.
+// Under maxmemory the overhead may take half the reserve before it costs producers anything.
+func roomFor(settings *config.Settings, killedAt, overhead int64) Room {
+	room := noBound
+	if bounds(settings) {
+		half := settings.Reserve() / 2
+		room = Room{settings.MaxMemory + max(half, settings.MaxMemory/4) + runtimeShare - 8<<20 - overhead, half}
+	}
+	if data := killedAt - margin(killedAt) - overhead; killedAt != process.Unlimited && data < room.Data {
+		room = Room{data, margin(killedAt) / 3}
+	}
+	return room
+}
