@@ -123,80 +123,84 @@ func (r run) rankQueue(design baseline.Design, pattern queuePattern, size int64)
 	return ranks
 }
 
-// A queueTarget bounds a figure in each cell that it covers.
+// A queueTarget bounds a figure, as summed up over the cells that it covers.
 type queueTarget struct {
-	label, goal string
-	covers      func(queueCell) bool
-	figure      func(c queueCell, design int) float64
-	meets       func(float64) bool
-	format      string
-	// worst picks the worst of some figures.
-	worst func([]float64) float64
+	label  string
+	covers func(queueCell) bool
+	figure func(c queueCell, design int) float64
+	// summary is the worst of some figures, or their median.
+	summary func([]float64) float64
+	format  string
+	// goal is the least that will do, or with atMost the most.
+	goal   float64
+	atMost bool
 }
 
 func (c queueCell) toHeap(design int) float64 {
 	return c.rates[design].value / c.rates[baseline.LockedHeap].value
 }
 
-func againstHeap(label string, ratio float64, covers func(queueCell) bool) queueTarget {
-	meets := func(x float64) bool { return x >= ratio }
-	return queueTarget{"Against the locked heap, " + label, fmt.Sprintf("%g×", ratio), covers, queueCell.toHeap, meets, "%.2f×", slices.Min[[]float64]}
-}
-
-func contended(items int) func(queueCell) bool {
-	return func(c queueCell) bool { return c.items == items && c.goroutines > 1 }
+func middleOf(figures []float64) float64 {
+	sorted := slices.Sorted(slices.Values(figures))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
 func queueTargets(cells []queueCell) string {
 	all := func(queueCell) bool { return true }
-	targets := []queueTarget{
-		againstHeap("100,000 items, 2 or more goroutines", 1.4, contended(100_000)),
-		againstHeap("1 million items, 2 or more goroutines", 1.1, contended(1_000_000)),
-		againstHeap("one goroutine", 0.7, func(c queueCell) bool { return c.goroutines == 1 }),
-		{"Against the faster of the two other lists", "over 1×", all, func(c queueCell, design int) float64 {
-			return c.rates[design].value / max(c.rates[baseline.SkipList].value, c.rates[baseline.HeapList].value)
-		}, func(x float64) bool { return x > 1 }, "%.2f×", slices.Min[[]float64]},
-		{"Maximum rank error", fmt.Sprint("≤ ", queue.DefaultSprayWidth), all, func(c queueCell, design int) float64 {
-			return float64(c.ranks[design].max)
-		}, func(x float64) bool { return x <= queue.DefaultSprayWidth }, "%.0f", slices.Max[[]float64]},
-		{"Allocations an operation", "under 0.1", all, func(c queueCell, design int) float64 {
-			return c.allocations[design].value
-		}, func(x float64) bool { return x < 0.1 }, "%.3f", slices.Max[[]float64]},
-	}
-	var lines [][]string
-	for _, target := range targets {
-		exact, exactVerdict := target.judge(cells, baseline.QueueExact)
-		relaxed, relaxedVerdict := target.judge(cells, baseline.QueueRelaxed)
-		lines = append(lines, []string{target.label, exact, relaxed, fmt.Sprintf("%s; exact: %s; relaxed: %s", target.goal, exactVerdict, relaxedVerdict)})
-	}
-	var gains []float64
-	for _, c := range cells {
-		if c.goroutines > 1 {
-			gains = append(gains, c.rates[baseline.QueueRelaxed].value/c.rates[baseline.QueueExact].value)
+	alone := func(c queueCell) bool { return c.items > 1000 && c.goroutines == 1 }
+	short := func(c queueCell) bool { return c.items == 1000 && c.goroutines == 1 }
+	contended := func(c queueCell) bool { return c.items > 1000 && c.goroutines > 1 }
+	to := func(others ...int) func(queueCell, int) float64 {
+		return func(c queueCell, design int) float64 {
+			fastest := 0.0
+			for _, other := range others {
+				fastest = max(fastest, c.rates[other].value)
+			}
+			return c.rates[design].value / fastest
 		}
 	}
-	slices.Sort(gains)
-	return table([]string{"In the worst case", "Exact pops", "Relaxed pops", "Target"}, lines) + fmt.Sprintf(
-		"\nWith 2 or more goroutines, relaxed pops give %.2f× the throughput of exact ones in the median case (%.2f× to %.2f×).\n",
-		gains[len(gains)/2], gains[0], gains[len(gains)-1])
+	meanRank := func(c queueCell, design int) float64 { return c.ranks[design].mean }
+	least, most := slices.Min[[]float64], slices.Max[[]float64]
+	multiQueue := queueTarget{covers: contended, figure: meanRank, summary: middleOf}.of(cells, baseline.MultiQueue)
+	var lines [][]string
+	for _, t := range []queueTarget{
+		{"Against the locked heap, one goroutine, worst case", alone, queueCell.toHeap, least, "%.2f×", 1, false},
+		{"Against the locked heap, one goroutine and 1,000 items, worst case", short, queueCell.toHeap, least, "%.2f×", 0.8, false},
+		{"Against the locked heap, contended, worst case", contended, queueCell.toHeap, least, "%.2f×", 1.3, false},
+		{"Against the locked heap, contended, median", contended, queueCell.toHeap, middleOf, "%.2f×", 2, false},
+		{"Against exact pops, contended, median", contended, to(baseline.QueueExact), middleOf, "%.2f×", 1.3, false},
+		{"Against the MultiQueue, contended, median", contended, to(baseline.MultiQueue), middleOf, "%.2f×", 1, false},
+		{"Against the faster of the two other lists, worst case", all, to(baseline.SkipList, baseline.HeapList), least, "%.2f×", 1, false},
+		{fmt.Sprintf("Mean rank error, contended, median (MultiQueue: %s)", figure(multiQueue)), contended, meanRank, middleOf, "%.2f", multiQueue, true},
+		{"Maximum rank error", all, func(c queueCell, design int) float64 { return float64(c.ranks[design].max) }, most, "%.0f", queue.DefaultSprayWidth, true},
+		{"Allocations an operation, worst case", all, func(c queueCell, design int) float64 { return c.allocations[design].value }, most, "%.3f", 0.1, true},
+	} {
+		exact, relaxed := t.of(cells, baseline.QueueExact), t.of(cells, baseline.QueueRelaxed)
+		verdict := func(x float64) string { return metIf(x == t.goal || x < t.goal == t.atMost) }
+		lines = append(lines, []string{
+			t.label, fmt.Sprintf(t.format, exact), fmt.Sprintf(t.format, relaxed),
+			fmt.Sprintf(t.format+"; exact: %s; relaxed: %s", t.goal, verdict(exact), verdict(relaxed)),
+		})
+	}
+	return table([]string{"", "Exact pops", "Relaxed pops", "Target"}, lines) +
+		"\nContended means 2 or more goroutines. Those rows and the first cover 100,000 and 1 million items.\n"
 }
 
-func (t queueTarget) judge(cells []queueCell, design int) (worst, verdict string) {
+func (t queueTarget) of(cells []queueCell, design int) float64 {
 	var figures []float64
-	met := 0
 	for _, c := range cells {
 		if t.covers(c) {
-			x := t.figure(c, design)
-			if figures = append(figures, x); t.meets(x) {
-				met++
-			}
+			figures = append(figures, t.figure(c, design))
 		}
 	}
-	word := "met"
-	if met < len(figures) {
-		word = "MISSED"
+	return t.summary(figures)
+}
+
+func metIf(met bool) string {
+	if met {
+		return "met"
 	}
-	return fmt.Sprintf(t.format, t.worst(figures)), fmt.Sprintf("%s, holds in %d of %d", word, met, len(figures))
+	return "MISSED"
 }
 
 // queueChart shows each pattern and size at the number of goroutines, above one, that suits it least.
