@@ -21,6 +21,8 @@ type row struct {
 	// target is the ratio to reach, or 0. With absolute it is a value instead.
 	target   float64
 	absolute bool
+	// ofBest says that the target is a ratio to the best peer, not to the first.
+	ofBest bool
 }
 
 func (r row) ratio(to outcome) float64 { return r.outcomes[0].value / to.value }
@@ -43,6 +45,9 @@ func (r row) verdict() string {
 		return ""
 	}
 	got, goal := math.Round(r.ratio(r.outcomes[1])*100)/100, fmt.Sprintf("%g×", r.target)
+	if r.ofBest {
+		got, goal = math.Round(r.ratio(r.best())*100)/100, goal+" the best peer"
+	}
 	if r.absolute {
 		got, goal = r.outcomes[0].value, fmt.Sprintf("%g %s", r.target, r.unit)
 	}

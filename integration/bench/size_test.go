@@ -39,9 +39,9 @@ func memory(r run) page {
 		})
 	})[0]
 	return page{text: ratios([]row{
-		{label: "A 16-byte member, of 1.5 million", outcomes: perMember(randomScores, r.size(1_500_000)), unit: "B", target: 0.8},
+		{label: "A 16-byte member, of 1.5 million", outcomes: perMember(randomScores, r.size(1_500_000)), unit: "B", target: 0.8, ofBest: true},
 		{label: "A 1 KB member, of 300,000", outcomes: perMember(largeMembers, r.size(300_000)), unit: "B"},
-		{label: "A set of 3 members, of 100,000", outcomes: perSet, unit: "B", target: 2},
+		{label: "A set of 3 members, of 100,000", outcomes: perSet, unit: "B", target: 1.3, ofBest: true},
 	})}
 }
 

@@ -58,7 +58,11 @@ func (r run) pipelinedRows(contenders []contender, suffix string, targets ...flo
 }
 
 func pipelined(r run) page {
-	return charted("Pipelined, memory only", r.pipelinedRows(durable(memoryOnly, everyone()...), "", 3, 2, 2, 1.2, 1.5))
+	rows := r.pipelinedRows(durable(memoryOnly, everyone()...), "", 4, 2.5, 3, 2, 1.5)
+	for i := range 4 {
+		rows[i].ofBest = true
+	}
+	return charted("Pipelined, memory only", rows)
 }
 
 func durableRows(r run) page {
@@ -82,6 +86,9 @@ func unpipelined(r run) page {
 	var rows []row
 	for i, label := range []string{"ZADD", "ZPOPMIN", "LPUSH and BRPOP", "Celery's ten commands a task"} {
 		rows = append(rows, row{label: label, outcomes: outcomes[i], target: 0.95})
+	}
+	for i := range 2 {
+		rows[i].target, rows[i].ofBest = 1, true
 	}
 	p := charted("Not pipelined, memory only", rows)
 	p.text += "\n" + ratios([]row{{label: "p99 from ZADD to a blocked consumer, 10,000 a second", outcomes: outcomes[4], unit: "ms", target: 1.2}})
@@ -154,12 +161,22 @@ func shapes(r run) page {
 				query(b, r)
 			})))
 		}
+		// The members' scores are random, so this takes them from anywhere in the order.
+		const scatter = 7919 // a prime, which takes each of the first n members once
+		samples = append(samples, drive(r, s, share(connections, 16, 0, n/2, func(b *batch, _ *rand.Rand, i int) {
+			b.command(1, "ZREM", hotKey)
+			b.member(i*scatter%n, 16)
+		})))
+		expect(s, n+len(queries)*(n/10)-n/2, "ZCARD", hotKey)
 		return samples
 	})
 	for i, name := range []string{"ZRANK", "ZCOUNT", "ZRANGE of 10"} {
-		rows = append(rows, row{label: name + " after each ZADD, 1 million members", outcomes: outcomes[i], target: 0.5})
+		rows = append(rows, row{label: name + " after each ZADD, 1 million members", outcomes: outcomes[i], target: 1, ofBest: true})
 	}
-	return charted("Pipeline 16, memory only", rows)
+	rows = append(rows, row{label: "ZREM at random, 1 million members", outcomes: outcomes[3], target: 1, ofBest: true})
+	p := charted("Pipeline 16, memory only", rows)
+	p.text += "\n" + ratios([]row{r.manyPolicies()})
+	return p
 }
 
 func relaxation(r run) page {
