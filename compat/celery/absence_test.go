@@ -22,13 +22,13 @@ func restarted(t *testing.T, settings ...any) (*broker, connection) {
 func TestAfterARestartWhatNoWorkerClaimsComesBack(t *testing.T) {
 	b, c := restarted(t)
 	early := b.worker().listen()
-	b.pass(35 * time.Second) // Celery may wait 30 s before it tries again
+	b.pass(31 * time.Second) // Celery may wait 30 s before it tries again
 	c.expectSweep("[]")
 	late := b.worker().listen()
 	early.expectSilence()
 	late.hear()
 
-	b.pass(5 * time.Second)
+	b.pass(9 * time.Second)
 	early.answer()
 	late.answer("running:active", "prefetched:ready")
 	b.pass(ackTime)

@@ -187,7 +187,7 @@ func TestAnyMixOfCommandsReplays(t *testing.T) {
 		`BLMOVE K K RIGHT LEFT .004;LMOVE K K LEFT RIGHT;LINSERT K AFTER M M;LSET K 0 M;LREM K 0 M;LTRIM K 1 -1;BLMPOP .002 2 K K LEFT;`+
 		`ZADD K 1 T;ZADD K 2 T;ZTAKE 2 K K LEASE 2 BLOCK .004;ZTAKE 1 K DUE COUNT 2 LEASE 1;BZPOPMIN K .002;ZREVRANGEBYSCORE K 9 0;`+
 		`HSET K T x;HDEL unacked T;RENAME K K;RENAMENX K K;COPY K K REPLACE;MOVE K 1;DEL K;PEXPIRE K 2;SET K x PX 2;SWAPDB 0 1;`+
-		`WATCH unacked;FLUSHDB;PUBLISH /0.celery.pidbox R;`+
+		`FLUSHDB;PUBLISH /0.celery.pidbox R;`+
 		`QSTATS;QSTATS K;ZPOLICY SET K MAXDELIVERIES 1 DEADLETTER K;ZPOLICY SET K TIES FIFO MAXLEN 2 DROP;ZUNIONSTORE K 1 K`, ";")
 	var clients sync.WaitGroup
 	for seed := range uint64(4) {
@@ -222,6 +222,10 @@ func TestAnyMixOfCommandsReplays(t *testing.T) {
 					queued := [][]any{command(), command(), command()}
 					if t := tag(); n < 5 {
 						queued = [][]any{{"ZADD", "unacked_index", 1, t}, {"HSET", "unacked", t, "x"}}
+					}
+					if n == 7 {
+						c.do("WATCH", "unacked")
+						queued[0] = []any{"HDEL", "unacked", tag()}
 					}
 					c.do("MULTI")
 					for _, args := range queued {
