@@ -1,7 +1,5 @@
 package lua
 
-import "slices"
-
 // A Buffer builds one string within the run's limits.
 type Buffer struct {
 	vm    *VM
@@ -16,21 +14,20 @@ func (vm *VM) Buffer() Buffer {
 	return b
 }
 
-func (b *Buffer) grow(n int) {
-	size := len(b.bytes) + n
-	if b.vm.CheckLength(size); size > cap(b.bytes) {
-		size = min(max(size, 2*len(b.bytes), 64), b.vm.limits.String)
-		b.vm.Reserve(size)
-		b.bytes = slices.Grow(b.bytes, size-len(b.bytes))
-	}
-}
-
 // Add appends s.
 func (b *Buffer) Add(s string) {
-	if len(b.bytes)+len(s) > min(cap(b.bytes), b.vm.limits.String) {
+	if len(s) > cap(b.bytes)-len(b.bytes) {
 		b.grow(len(s))
 	}
 	b.bytes = append(b.bytes, s...)
+}
+
+// grow makes room for n more bytes, and never for more than a string may have.
+func (b *Buffer) grow(n int) {
+	b.vm.CheckLength(len(b.bytes) + n)
+	size := min(max(len(b.bytes)+n, 2*len(b.bytes), 256), b.vm.limits.String)
+	b.vm.Reserve(size)
+	b.bytes = append(make([]byte, 0, size), b.bytes...)
 }
 
 // AddBytes appends bytes.

@@ -256,14 +256,28 @@ func (t *Table) resize(items, fields int) {
 // Len returns #t: an index that holds a value and is followed by none, or zero.
 func (t *Table) Len() int {
 	present, absent := 0, len(t.items)
-	if absent == 0 || !t.items[absent-1].IsNil() {
-		if len(t.fields) == 0 {
-			return absent
-		}
-		for present, absent = absent, absent+1; !t.Item(absent).IsNil(); present, absent = absent, 2*absent {
-			if absent > math.MaxInt32/2 {
-				return t.firstBorder()
+	if absent > 0 && t.items[absent-1].IsNil() {
+		for absent-present > 1 {
+			if middle := (present + absent) >> 1; t.items[middle-1].IsNil() {
+				absent = middle
+			} else {
+				present = middle
 			}
+		}
+		return present
+	}
+	if len(t.fields) == 0 {
+		return absent
+	}
+	return t.borderInFields()
+}
+
+// borderInFields is Len for a table whose last item is present.
+func (t *Table) borderInFields() int {
+	present, absent := len(t.items), len(t.items)+1
+	for ; !t.Item(absent).IsNil(); present, absent = absent, 2*absent {
+		if absent > math.MaxInt32/2 {
+			return t.firstBorder()
 		}
 	}
 	for absent-present > 1 {

@@ -42,6 +42,9 @@ func stringFormat(c lua.Call) int {
 }
 
 func parseDirective(c lua.Call, s string) (d directive, rest string) {
+	if s != "" && isLetter(s[0]) {
+		return directive{precision: -1, verb: s[0]}, s[1:]
+	}
 	rest = strings.TrimLeft(s, "-+ #0")
 	if d.flags = s[:len(s)-len(rest)]; len(d.flags) > 5 {
 		c.Fail("invalid format (repeated flags)")
@@ -73,6 +76,11 @@ func convert(c lua.Call, out *lua.Buffer, d directive, n int) {
 		out.Add(lua.CString(d.pad("", string([]byte{byte(c.Int(n))}), false)))
 	case 'd', 'i':
 		value := lua.Truncate(c.Number(n))
+		if d == (directive{precision: -1, verb: d.verb}) {
+			var digits [20]byte
+			out.AddBytes(strconv.AppendInt(digits[:0], value, 10)...)
+			return
+		}
 		out.Add(d.integer(d.sign(value < 0), strings.TrimPrefix(strconv.FormatInt(value, 10), "-")))
 	case 'o', 'u', 'x', 'X':
 		out.Add(d.unsigned(c.Number(n)))
@@ -110,6 +118,8 @@ func (d directive) sign(negative bool) string {
 func (d directive) pad(prefix, body string, zeros bool) string {
 	missing := max(d.width-len(prefix)-len(body), 0)
 	switch {
+	case missing == 0:
+		return prefix + body
 	case d.has('-'):
 		return prefix + body + strings.Repeat(" ", missing)
 	case zeros && d.has('0'):

@@ -80,7 +80,7 @@ func (m *matcher) item(at int, pattern string) (end int, rest string) {
 		return m.repeatCapture(at, int(pattern[1]-'0')), pattern[2:]
 	}
 	class, rest := m.cutClass(pattern)
-	if rest == "" || strings.IndexByte("?+*-", rest[0]) < 0 {
+	if rest == "" || rest[0] != '?' && rest[0] != '+' && rest[0] != '*' && rest[0] != '-' {
 		return onlyIf(m.accepts(at, class), at+1), rest
 	}
 	switch quantifier, rest := rest[0], rest[1:]; quantifier {

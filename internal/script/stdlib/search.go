@@ -6,16 +6,29 @@ import (
 	"skipq/internal/script/lua"
 )
 
-// newMatcher returns a matcher for the first two arguments, less a leading ^.
-func newMatcher(c lua.Call) (m matcher, anchored bool) {
-	m = matcher{call: c, subject: c.Text(1)}
+// special holds the bytes that make a pattern more than plain text.
+const special = "^$*+?.([%-"
+
+// prepare sets m up for the first two arguments, less a leading ^.
+func (m *matcher) prepare(c lua.Call) (anchored bool) {
+	m.call, m.subject = c, c.Text(1)
 	m.pattern, anchored = strings.CutPrefix(lua.CString(c.Text(2)), "^")
-	return m, anchored
+	return anchored
 }
 
 // search returns the first match at or after offset.
 func (m *matcher) search(offset int, anchored bool) (whole capture, found bool) {
+	// If every match starts with one byte, only the places that have it are tried.
+	p := m.pattern
+	skips := !anchored && p != "" && strings.IndexByte(special+")", p[0]) < 0 && (len(p) == 1 || strings.IndexByte("*?-", p[1]) < 0)
 	for ; offset <= len(m.subject); offset++ {
+		if skips {
+			n := strings.IndexByte(m.subject[offset:], p[0])
+			if n < 0 {
+				break
+			}
+			offset += n
+		}
 		if end := m.matchAt(offset); end != noMatch {
 			return capture{offset, end}, true
 		}
@@ -31,9 +44,10 @@ func startOffset(c lua.Call, subject string) int {
 }
 
 func stringFind(c lua.Call) int {
-	m, anchored := newMatcher(c)
+	var m matcher
+	anchored := m.prepare(c)
 	offset := startOffset(c, m.subject)
-	if c.Arg(4).Truthy() || !anchored && !strings.ContainsAny(m.pattern, "^$*+?.([%-") {
+	if c.Arg(4).Truthy() || !anchored && !strings.ContainsAny(m.pattern, special) {
 		text := c.Text(2)
 		if i := strings.Index(m.subject[offset:], text); i >= 0 {
 			return c.Return(lua.Int(offset+i+1), lua.Int(offset+i+len(text)))
@@ -45,7 +59,8 @@ func stringFind(c lua.Call) int {
 }
 
 func stringMatch(c lua.Call) int {
-	m, anchored := newMatcher(c)
+	var m matcher
+	anchored := m.prepare(c)
 	if whole, found := m.search(startOffset(c, m.subject), anchored); found {
 		return m.push(max(m.count, 1), whole)
 	}
@@ -66,7 +81,8 @@ func stringGmatch(c lua.Call) int {
 }
 
 func stringGsub(c lua.Call) int {
-	m, anchored := newMatcher(c)
+	var m matcher
+	anchored := m.prepare(c)
 	most := c.OptInt(4, len(m.subject)+1)
 	switch c.Arg(3).Kind() {
 	case lua.KindString, lua.KindNumber, lua.KindTable, lua.KindFunction:

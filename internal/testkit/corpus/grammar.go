@@ -156,12 +156,12 @@ var library = Grammar{
 	"text0":   {"''", "'a b,c'", "'12'", "'-1.5e2'", "'007'", "'[1,-2.50,{\"k\":\"\\\\n/\"}]'", "'1234567890123456789'", "('xy'):rep(40)"},
 	"number0": {"0", "1", "2", "-3", "0.25", "255", "1e14", "1700000000123", "2^53"},
 	"small":   {"0", "1", "2", "-2", "5"},
-	"pattern": {"'%a'", "'(%d)(%d)'", "'[^,]+'", "'^.'", "'%s*'", "'()b'", "'('"},
+	"pattern": {"'%a'", "'(%d)(%d)'", "'[^,]+'", "'^.'", "'%s*'", "'()b'", "'('", "'x+y'", "'1?2'", "'b*,'", "'0-7'"},
 	"text": {
 		"<text0>", "(<text> .. <number>)", "(<text> .. <text> .. <text>)", "show(<number>)", "(<text>):sub(<small>, <small>)",
 		"(<text>):upper()", "(<text>):reverse()", "(<text>):rep(<small>)", "(<text>):match(<pattern>)", "(<text>):gsub(<pattern>, '[%0]')",
 		"(<text>):gsub(<pattern>, function(s) return table.concat({s, s}, '-') end, 3)", "('%s|%5.1f|%q'):format((<text>), (<number>), (<text>))",
-		"cjson.encode({(<text>), (<number>)})", "cjson.encode(cjson.decode((<text>)))", "cmsgpack.unpack(cmsgpack.pack((<text>)))",
+		"('%d:%s'):format((<number>), (<text>))", "cjson.encode({(<text>), (<number>)})", "cjson.encode(cjson.decode((<text>)))", "cmsgpack.unpack(cmsgpack.pack((<text>)))",
 	},
 	"number": {
 		"<number0>", "#(<text>)", "tonumber((<text>))", "(<number> + <text>)", "(<number> / 7)", "(<number> % 3)", "math.floor(<number>)",
