@@ -157,6 +157,19 @@ func TestNothingOutlivesARun(t *testing.T) {
 	}
 }
 
+// A script runs on the stack of whoever calls it, which is small and costly to grow.
+func TestCallsBetweenLuaFunctionsTakeNoGoStack(t *testing.T) {
+	var depths []int
+	h := &host{answer: func([][]byte, int) string {
+		depths = append(depths, runtime.Callers(0, make([]uintptr, 1000)))
+		return ":1\r\n"
+	}}
+	eval(newEngine(), h, 2, "local function f(n) return 1 + (n == 0 and redis.call('X') or f(n - 1)) end f(0); f(500)")
+	if len(depths) != 2 || depths[0] != depths[1] {
+		t.Errorf("the Go stack was %v calls deep", depths)
+	}
+}
+
 func TestYieldPassesThroughPcallAndMetamethods(t *testing.T) {
 	expect(t, newEngine(), `
 		local t = setmetatable({}, {__index = function(_, key) return coroutine.yield(key) end})

@@ -61,6 +61,19 @@ func TestMemoryLimit(t *testing.T) {
 	}
 }
 
+func TestWhatCommandsKeepCountsTowardsTheLimit(t *testing.T) {
+	var data [][]byte
+	h := &host{answer: func([][]byte, int) string {
+		data = append(data, make([]byte, 64<<10))
+		return ":1\r\n"
+	}}
+	runtime.GC()
+	got := eval(New(smallLimits, "7.2.6"), h, 2, "for i = 1, 5000 do redis.pcall('COPY') end")
+	if !strings.HasPrefix(got, "-ERR Script used too much memory") {
+		t.Errorf("got %q after %d commands", got, len(data))
+	}
+}
+
 // A run may pass its limit by a quarter before it is judged again, but not by half.
 func TestGarbageOfOneRunIsNotAllowedToTheNext(t *testing.T) {
 	e := New(Limits{String: 1 << 20, Memory: 32 << 20}, "7.2.6")

@@ -57,6 +57,13 @@ func (vm *VM) push(v Value) {
 	vm.top++
 }
 
+// pushFrame fills the frame in place, which is much faster than copying one in.
+func (vm *VM) pushFrame(function *Function, callee, base, want int) {
+	vm.frames = append(vm.frames, frame{})
+	f := &vm.frames[len(vm.frames)-1]
+	f.function, f.callee, f.base, f.want = function, callee, base, want
+}
+
 // enter begins a call of the value at callee, with those above it as arguments.
 // A Go function is over when enter returns. A Lua function is left for execute.
 func (vm *VM) enter(callee, want int) (isLua bool) {
@@ -69,7 +76,7 @@ func (vm *VM) enter(callee, want int) (isLua bool) {
 	}
 	base, p := callee+1, function.proto
 	if p == nil {
-		vm.frames = append(vm.frames, frame{function: function, callee: callee, base: base, want: want})
+		vm.pushFrame(function, callee, base, want)
 		n := function.native(Call{vm, base})
 		vm.leave(vm.top-n, n)
 		return false
@@ -85,7 +92,7 @@ func (vm *VM) enter(callee, want int) (isLua bool) {
 	for i := given; i < p.params; i++ {
 		vm.stack[base+i] = Value{}
 	}
-	vm.frames = append(vm.frames, frame{function: function, callee: callee, base: base, want: want})
+	vm.pushFrame(function, callee, base, want)
 	return true
 }
 

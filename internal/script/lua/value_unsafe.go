@@ -9,10 +9,12 @@ import (
 
 // A Value is any Lua value. The zero Value is nil. Making one never allocates.
 //
-// It is two words, where its portable twin is six. For a number, ref is
-// numberTag and bits is the number. Otherwise the low byte of bits is the Kind,
-// the rest is a string's length or a boolean's truth, and ref points to the
-// bytes or the object.
+// It is two words, where its portable twin is six; BenchmarkClaim in
+// package script, with and without the tag purego, shows the gain.
+//
+// For a number, ref is numberTag and bits is the number. Otherwise the low byte of
+// bits is the Kind, the rest is a string's length or a boolean's truth, and ref
+// points to the bytes or the object.
 type Value struct {
 	_    [0]func() // == would compare strings by address
 	ref  unsafe.Pointer
