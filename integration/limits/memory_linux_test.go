@@ -1,0 +1,196 @@
+package limits
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+
+	"skipq/integration/internal/harness"
+)
+
+var (
+	maxMemory = flag.Int("maxmemory", 48, "the maxmemory of the memory tests, in MB")
+	uncapped  = flag.Bool("uncapped", false, "run the memory tests without a cap, and go by the peak alone")
+)
+
+// fill sends command(0), command(1) and so on until one is refused for want of
+// memory, and returns how many were accepted.
+func fill(t *testing.T, conn *harness.Conn, command func(i int) []string) (accepted int) {
+	t.Helper()
+	for sent := 0; accepted == sent; {
+		var batch strings.Builder
+		first := sent
+		for ; sent-first < 2000 && batch.Len() < 256<<10; sent++ {
+			batch.WriteString(harness.Encode(command(sent)...))
+		}
+		conn.SendRaw(batch.String())
+		for range sent - first {
+			if reply := conn.Reply(); reply[0] != '-' {
+				accepted++
+			} else if !strings.HasPrefix(reply, "-OOM") {
+				t.Fatal(reply)
+			}
+		}
+	}
+	return accepted
+}
+
+func padded(i, size int) string { return strconv.Itoa(i) + strings.Repeat("x", size) }
+
+func members(key string, size int) func(int) []string {
+	return func(i int) []string { return []string{"ZADD", key, strconv.Itoa(rand.IntN(1e9)), padded(i, size)} }
+}
+
+func peakMB(t *testing.T, s *harness.Server) int {
+	t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.Pid()))
+	if err != nil {
+		t.Fatal(err)
+	}
+	kilobytes, _ := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))
+	return kilobytes >> 10
+}
+
+// within starts a server that the kernel allows so many megabytes.
+func within(t *testing.T, megabytes int, args ...string) *harness.Server {
+	t.Helper()
+	options := harness.Options{Plain: true, Args: args}
+	if !*uncapped {
+		// Unlike a container's limit, this one counts the program's variables that are never touched.
+		const untouched = 64
+		options.Wrap = under(fmt.Sprint("ulimit -d ", (megabytes+untouched)<<10))
+	}
+	return harness.Start(t, options)
+}
+
+func recordDelivery(conn *harness.Conn, tag, message string) string {
+	conn.Expect(ok, "MULTI")
+	conn.Do("ZADD", "unacked_index", "1", tag)
+	conn.Do("HSET", "unacked", tag, message)
+	return conn.Do("EXEC")
+}
+
+var receipts = regexp.MustCompile(`\$16\r\n([0-9a-f]{16})\r\n:`)
+
+// lease takes up to count members, and returns their receipts.
+func lease(t *testing.T, conn *harness.Conn, key string, count int) (taken []string) {
+	t.Helper()
+	reply := conn.Do("ZTAKE", "1", key, "COUNT", strconv.Itoa(count), "LEASE", "3600000")
+	if reply[0] == '-' && !strings.HasPrefix(reply, "-OOM no memory for more leases") {
+		t.Fatal(reply)
+	}
+	for _, match := range receipts.FindAllStringSubmatch(reply, -1) {
+		taken = append(taken, match[1])
+	}
+	return taken
+}
+
+var loads = map[string]func(*testing.T, *harness.Conn){
+	"lease all of a full set": func(t *testing.T, conn *harness.Conn) {
+		fill(t, conn, members("jobs", 30))
+		var held []string
+		for more := true; more; {
+			taken := lease(t, conn, "jobs", 1e9)
+			held, more = append(held, taken...), len(taken) > 0
+		}
+		if reply := recordDelivery(conn, "tag", padded(0, 1000)); reply != "*2\r\n:1\r\n:1\r\n" {
+			t.Errorf("after %d leases a Celery worker got %q", len(held), reply)
+		}
+		conn.Expect(":1000\r\n", append([]string{"ZACK", "jobs"}, held[:1000]...)...)
+		if len(lease(t, conn, "jobs", 10)) != 10 {
+			t.Error("acknowledgements made no room for leases")
+		}
+	},
+	"drain by lease when results have the reserve": func(t *testing.T, conn *harness.Conn) {
+		jobs := fill(t, conn, members("jobs", 100<<10))
+		fill(t, conn, func(i int) []string { return []string{"SADD", "bindings", padded(i, 500)} })
+		for range jobs {
+			conn.Expect(":1\r\n", append([]string{"ZACK", "jobs"}, lease(t, conn, "jobs", 1)...)...)
+		}
+	},
+	"lists of one": func(t *testing.T, conn *harness.Conn) {
+		fill(t, conn, func(i int) []string { return []string{"LPUSH", strconv.Itoa(i), "job"} })
+	},
+	"sorted sets of one": func(t *testing.T, conn *harness.Conn) {
+		fill(t, conn, func(i int) []string { return []string{"ZADD", strconv.Itoa(i), "1", "job"} })
+	},
+	"remove most by range and fill again": func(t *testing.T, conn *harness.Conn) {
+		jobs := fill(t, conn, members("jobs", 60))
+		conn.Expect(fmt.Sprintf(":%d\r\n", jobs*8/10), "ZREMRANGEBYRANK", "jobs", "0", strconv.Itoa(jobs*8/10-1))
+		fill(t, conn, members("more", 600))
+	},
+	"members that grow": func(t *testing.T, conn *harness.Conn) {
+		for size := 200; size < 20_000; size *= 3 {
+			fill(t, conn, members("jobs", size))
+			conn.Do("ZREMRANGEBYSCORE", "jobs", "0", "900000000")
+		}
+	},
+	"values that grow, and leave pages nearly empty": func(t *testing.T, conn *harness.Conn) {
+		for size := 500; size < 8000; size = size * 3 / 2 {
+			key, remove := strconv.Itoa(size), []string{"HDEL", strconv.Itoa(size)}
+			for i := range fill(t, conn, func(i int) []string { return []string{"HSET", key, strconv.Itoa(i), padded(i, size)} }) {
+				if i%8 != 0 {
+					remove = append(remove, strconv.Itoa(i))
+				}
+			}
+			conn.Do(remove...)
+		}
+	},
+	"the whole reserve": func(t *testing.T, conn *harness.Conn) {
+		fill(t, conn, func(i int) []string { return []string{"LPUSH", "jobs", padded(i, 33<<10)} })
+		fill(t, conn, func(i int) []string { return []string{"SET", strconv.Itoa(i), padded(i, 100), "NX", "EX", "3600"} })
+	},
+}
+
+func TestTheStatedContainerIsEnough(t *testing.T) {
+	t.Parallel()
+	stated := *maxMemory + *maxMemory/2 + 64
+	for name, load := range loads {
+		t.Run(name, func(t *testing.T) {
+			s := within(t, stated, "--maxmemory", fmt.Sprint(*maxMemory, "mb"))
+			conn := s.Dial()
+			load(t, conn)
+			conn.Expect(ok, "SAVE")
+			peak := peakMB(t, s)
+			if t.Logf("peak %d of %d MB", peak, stated); peak > stated {
+				t.Fail()
+			}
+		})
+	}
+}
+
+func TestProducersAreRefusedBeforeTheProcessIsKilled(t *testing.T) {
+	t.Parallel()
+	const megabytes = 200
+	s := within(t, megabytes)
+	conn := s.Dial()
+	push := func(i int) []string { return []string{"LPUSH", "jobs", padded(i, 4000)} }
+	jobs := fill(t, conn, push)
+	used := infoInt(t, conn, "used_memory") >> 20
+	if t.Logf("%d MB of jobs fitted", used); used < megabytes*3/4 {
+		t.Fail()
+	}
+	s.AwaitLog("nearly out of memory")
+	if reply := recordDelivery(conn, "tag", padded(0, 4000)); reply[0] != '*' {
+		t.Errorf("a worker got %q", reply)
+	}
+	conn.Expect(ok, "LTRIM", "jobs", "0", strconv.Itoa(jobs/2))
+	s.Await("producers are let in again", func() bool { return conn.Do(push(0)...)[0] == ':' })
+}
+
+func TestAScriptsMessagesAreBounded(t *testing.T) {
+	t.Parallel()
+	s := capped(t)
+	const script = `local m = string.rep("x", 1e6) for i = 1, 1000 do redis.call("PUBLISH", "news", m) end`
+	conn := s.Dial()
+	conn.Expect("$-1\r\n", "EVAL", script, "0")
+	s.Dial().Do("SUBSCRIBE", "news")
+	if reply := conn.Do("EVAL", script, "0"); !strings.HasPrefix(reply, "-OOM a script may publish at most 64 MB") {
+		t.Errorf("got %q", reply)
+	}
+}
