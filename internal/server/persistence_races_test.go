@@ -153,13 +153,12 @@ func TestAQueuedScriptIsRefusedOnceTheDiskIsFull(t *testing.T) {
 	c.expect("INFO", "$")
 }
 
-func TestInfoCountsOnlyKeysThatAreWritten(t *testing.T) {
+// INFO makes no such promise: it has to answer while a commit is stuck.
+func TestDBSizeCountsOnlyKeysThatAreWritten(t *testing.T) {
 	c := startStalled(t)
 	c.release("loading:0")
 	c.changeUncommitted()
-	if info := c.do("INFO keyspace"); !strings.Contains(info, "db0:keys=1,") {
-		t.Fatal(info)
-	}
+	c.expect("DBSIZE", ":1")
 	if stats, _ := c.persistence.journalStats(); stats.Unwritten > 0 {
 		t.Errorf("%d bytes are unwritten", stats.Unwritten)
 	}
