@@ -11,7 +11,8 @@ package zset
 //  2. A record is written before its reference enters the queue, and freed after
 //     that has left. So the queue may read it to break a tie, with no stripe held.
 //  3. While a member is being added, moved or removed, the queue shows it at
-//     every place where it is before or after the change is recorded.
+//     every place where it is before or after the change is recorded. Those places
+//     have different keys, so the queue need never look for a duplicate.
 //
 // Locks are taken in this order: one stripe, then the queue's. A pop learns its
 // member only inside the queue, so there it only tries the stripe: see shared.go.

@@ -266,7 +266,7 @@ func variedEntry(rng *rand.Rand) Entry {
 	case 0:
 		e.Member = nil
 	case 1:
-		e.Score = []float64{math.Inf(-1), math.Inf(1), math.Copysign(0, -1), 0}[rng.IntN(4)]
+		e.Score = []float64{math.Inf(-1), math.Inf(1), math.Copysign(0, -1), 0, 0.5, math.MinInt32, math.MaxInt32, 1 << 31}[rng.IntN(8)]
 	case 2, 3:
 		e.Arrival = rng.Uint64N(3) << (rng.IntN(2) * 62)
 	case 4:

@@ -7,35 +7,54 @@ import (
 
 // record is an encoded entry, perhaps followed by other bytes:
 //
-//	head        1 byte: two flags, and the member's length if that is short
-//	score       8
+//	head        1 byte: the layout, and the member's length if that is short
 //	born        4: when the member was added, in Unix seconds
+//	score       4 in the layout wholeScore, and otherwise 8
+//	arrival     8, from the layout withArrival on
+//	deliveries  4, in the layout withDeliveries
 //	length      4, if the member is long
-//	arrival     8, if not zero
-//	deliveries  4, if not zero
 //	member
 //
 // A record never changes while it is part of a set.
 type record []byte
 
+// The layouts. A record has the first that can hold its entry.
 const (
-	hasArrival    = 1 << 7
-	hasDeliveries = 1 << 6
-	longMember    = 1<<6 - 1 // also the mask of the short length
-	fixedSize     = 1 + 8 + 4
+	wholeScore = iota
+	anyScore
+	withArrival
+	withDeliveries
 )
+
+const (
+	layoutShift = 6
+	longMember  = 1<<layoutShift - 1 // also the mask of the short length
+
+	bornAt, scoreAt, arrivalAt, deliveriesAt = 1, 5, 13, 21
+	// fixedSize is the least that a record takes beside its member.
+	fixedSize = scoreAt + 4
+)
+
+// fieldsEnd is where the length or the member starts, by layout.
+var fieldsEnd = [4]uint8{fixedSize, arrivalAt, deliveriesAt, deliveriesAt + 4}
 
 var order = binary.LittleEndian
 
+func layoutOf(e *Entry) byte {
+	switch {
+	case e.Deliveries != 0:
+		return withDeliveries
+	case e.Arrival != 0:
+		return withArrival
+	case math.Float64bits(float64(int32(e.Score))) != math.Float64bits(e.Score): // as for -0
+		return anyScore
+	}
+	return wholeScore
+}
+
 func recordSize(e *Entry) int {
-	size := fixedSize + len(e.Member)
+	size := int(fieldsEnd[layoutOf(e)]) + len(e.Member)
 	if len(e.Member) >= longMember {
-		size += 4
-	}
-	if e.Arrival != 0 {
-		size += 8
-	}
-	if e.Deliveries != 0 {
 		size += 4
 	}
 	return size
@@ -43,37 +62,44 @@ func recordSize(e *Entry) int {
 
 // encode writes e to r, which has room for it.
 func (r record) encode(e *Entry, born uint32) {
-	head, at := byte(min(len(e.Member), longMember)), fixedSize
-	order.PutUint64(r[1:], math.Float64bits(e.Score))
-	order.PutUint32(r[9:], born)
-	if head == longMember {
+	layout := layoutOf(e)
+	r[0] = layout<<layoutShift | byte(min(len(e.Member), longMember))
+	order.PutUint32(r[bornAt:], born)
+	if layout == wholeScore {
+		order.PutUint32(r[scoreAt:], uint32(int32(e.Score)))
+	} else {
+		order.PutUint64(r[scoreAt:], math.Float64bits(e.Score))
+	}
+	if layout >= withArrival {
+		order.PutUint64(r[arrivalAt:], e.Arrival)
+	}
+	if layout == withDeliveries {
+		order.PutUint32(r[deliveriesAt:], e.Deliveries)
+	}
+	at := fieldsEnd[layout]
+	if len(e.Member) >= longMember {
 		order.PutUint32(r[at:], uint32(len(e.Member)))
 		at += 4
 	}
-	if e.Arrival != 0 {
-		head |= hasArrival
-		order.PutUint64(r[at:], e.Arrival)
-		at += 8
-	}
-	if e.Deliveries != 0 {
-		head |= hasDeliveries
-		order.PutUint32(r[at:], e.Deliveries)
-		at += 4
-	}
-	r[0] = head
 	copy(r[at:], e.Member)
 }
 
-func (r record) score() float64 { return math.Float64frombits(order.Uint64(r[1:])) }
+func (r record) layout() byte { return r[0] >> layoutShift }
 
-func (r record) born() uint32 { return order.Uint32(r[9:]) }
+func (r record) score() float64 {
+	if r.layout() == wholeScore {
+		return float64(int32(order.Uint32(r[scoreAt:])))
+	}
+	return math.Float64frombits(order.Uint64(r[scoreAt:]))
+}
+
+func (r record) born() uint32 { return order.Uint32(r[bornAt:]) }
 
 // extent returns where the member starts and where it, and so the record, ends.
 func (r record) extent() (start, end int) {
-	head := int(r[0])
-	start, length := fixedSize+head&hasArrival>>4+head&hasDeliveries>>4, head&longMember
+	start, length := int(fieldsEnd[r.layout()]), int(r[0]&longMember)
 	if length == longMember {
-		start, length = start+4, int(order.Uint32(r[fixedSize:]))
+		start, length = start+4, int(order.Uint32(r[start:]))
 	}
 	return start, start + length
 }
@@ -90,14 +116,12 @@ func (r record) trim() record {
 }
 
 func (r record) entry() Entry {
-	at, end := r.extent()
-	e := Entry{Member: r[at:end:end], Score: r.score()}
-	if r[0]&hasDeliveries != 0 {
-		at -= 4
-		e.Deliveries = order.Uint32(r[at:])
+	e := Entry{Member: r.member(), Score: r.score()}
+	if r.layout() >= withArrival {
+		e.Arrival = order.Uint64(r[arrivalAt:])
 	}
-	if r[0]&hasArrival != 0 {
-		e.Arrival = order.Uint64(r[at-8:])
+	if r.layout() == withDeliveries {
+		e.Deliveries = order.Uint32(r[deliveriesAt:])
 	}
 	return e
 }

@@ -24,8 +24,9 @@ const (
 	smallMembers = 128
 	smallBytes   = 1 << 20
 	slotSize     = 4
-	// firstRoom holds a few short members, which is all that most sets ever have.
-	firstRoom = 112
+	// A set starts with room for a few members like its first, if they are short.
+	// That is all that most sets ever have.
+	firstMembers, firstRoom = 3, 112
 	// memberRoom is more than a member takes beside its own length.
 	memberRoom = 40
 	// churnRoom is spare room for a set that has shown that its members come and go.
@@ -126,7 +127,7 @@ func (s *small) repack(extra int) {
 	if live < len(s.data) {
 		room = live + churnRoom
 	}
-	*s = s.copy(max(live+len(s.slots())+max(room, extra), firstRoom))
+	*s = s.copy(max(live+len(s.slots())+max(room, extra), min(firstMembers*extra, firstRoom)))
 }
 
 // copy returns the same set in a new buffer, of at least the given size.

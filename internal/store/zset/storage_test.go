@@ -119,7 +119,7 @@ func TestMemoryFollowsTheMembers(t *testing.T) {
 	for range members {
 		add()
 	}
-	expect("filled", 90)
+	expect("filled", 72)
 	for range members / 2 {
 		s.Pop(false, nil)
 		add()
@@ -146,7 +146,7 @@ func TestSmallSetsStaySmall(t *testing.T) {
 			sets[i].Put(Entry{Member: fmt.Appendf(nil, "member:%09d", j)})
 		}
 	}
-	if each := (liveHeap() - before) / len(sets); each > 220 {
+	if each := (liveHeap() - before) / len(sets); each > 150 {
 		t.Errorf("a set of three 16-byte members takes %d bytes", each)
 	}
 	runtime.KeepAlive(sets)
