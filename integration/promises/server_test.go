@@ -105,13 +105,18 @@ type site struct {
 
 func newSite(t *testing.T) site { return site{t, strconv.Itoa(harness.FreePort(t))} }
 
-func (s site) get(path string) (*http.Response, []byte) {
+// get returns the media type and the body, or nothing unless the status is 200.
+func (s site) get(path string) (kind string, body []byte) {
 	response, err := http.Get("http://127.0.0.1:" + s.port + path)
 	must(s.t, err)
 	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
+	if response.StatusCode != http.StatusOK {
+		return "", nil
+	}
+	body, err = io.ReadAll(response.Body)
 	must(s.t, err)
-	return response, body
+	kind, _, _ = strings.Cut(response.Header.Get("Content-Type"), ";")
+	return kind, body
 }
 
 // busySite belongs to a server that has something to show for every figure.
@@ -133,11 +138,10 @@ func TestRoutes(t *testing.T) {
 			"/", "/healthz", "/readyz", "/readyz?leader", "/metrics", "/api/overview", "/api/queue?db=0&name=jobs",
 			"/debug/pprof/", "/debug/pprof/heap", "/debug/pprof/profile?seconds=1", "/debug/pprof/trace?seconds=0.01",
 		} {
-			response, body := site.get(path)
-			if response.StatusCode != http.StatusOK {
+			kind, body := site.get(path)
+			if kind == "" {
 				continue
 			}
-			kind, _, _ := strings.Cut(response.Header.Get("Content-Type"), ";")
 			offered.add("%s is %s", path, kind)
 			var value any
 			if json.Unmarshal(body, &value) == nil {
