@@ -34,15 +34,25 @@ const level = 0.95
 
 var jobLibraries = []library{
 	{"asynq", 8000, run.asynq, 1, 0.8},
+	{"BullMQ", 8000, run.bullMQ, 1, 0.8},
 	{"dramatiq", 3000, run.dramatiq, 1, 0.8},
 	{"Celery", 1000, run.celery, level, 1},
+	{"RQ", 150, run.rq, level, 1},
 	{"Sidekiq", 6000, run.sidekiq, level, 1},
 	{"Claim script, not pipelined", 80_000, claims(1), 1, 0},
 	{"Claim script, pipeline 16", 200_000, claims(16), 1.5, 0},
 }
 
+func (r run) bullMQ(s *harness.Server, jobs int) sample {
+	return r.external(s, jobs, harness.Node(r, s.URL(), "testdata/bullmq_load.js", strconv.Itoa(jobs)))
+}
+
 func (r run) dramatiq(s *harness.Server, jobs int) sample {
 	return r.external(s, jobs, harness.PythonCurrent.Command(r, "testdata/dramatiq_load.py", strconv.Itoa(jobs)))
+}
+
+func (r run) rq(s *harness.Server, jobs int) sample {
+	return r.external(s, jobs, harness.PythonStreams.Command(r, "testdata/rq_load.py", strconv.Itoa(jobs)))
 }
 
 func (r run) celery(s *harness.Server, jobs int) sample {

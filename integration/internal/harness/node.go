@@ -55,7 +55,13 @@ main(async () => {`+code+"\n})")))
 // job's data can make it do. Stop lets it finish its jobs.
 func BullMQWorker(t testing.TB, url, queue string, concurrency int) *Process {
 	t.Helper()
-	worker := Spawn(t, Node(t, url, filepath.Join(Root(t), ownDir, "node", "bullmq_worker.js"), queue, strconv.Itoa(concurrency)))
+	worker := Spawn(t, Node(t, url, BullMQWorkerScript(t), queue, strconv.Itoa(concurrency)))
 	worker.AwaitLog("ready\n")
 	return worker
+}
+
+// BullMQWorkerScript returns the path of the program that BullMQWorker runs.
+func BullMQWorkerScript(t testing.TB) string {
+	t.Helper()
+	return filepath.Join(Root(t), ownDir, "node", "bullmq_worker.js")
 }
