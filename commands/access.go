@@ -2,10 +2,9 @@ package commands
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"crypto/subtle"
 
 	"skipq/commands/internal/call"
+	"skipq/internal/acl"
 )
 
 const (
@@ -15,21 +14,18 @@ const (
 	errHelloNoAuth call.Error = "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time"
 )
 
-// onlyUser is the one user that there is.
-const onlyUser = "default"
-
 // AUTH [username] password
 func auth(c *call.Call) error {
-	user := onlyUser
+	name := acl.DefaultName
 	switch {
 	case len(c.Args) > 3:
 		return call.ErrSyntax
 	case len(c.Args) == 3:
-		user = string(c.Args[1])
-	case engineOf(c).settings.Get().RequirePass == "":
+		name = string(c.Args[1])
+	case engineOf(c).Users().Default.Rules().NoPass():
 		return errNoPassword
 	}
-	if err := sessionOf(c).authenticate(user, c.Args[len(c.Args)-1]); err != nil {
+	if err := sessionOf(c).authenticate(c, name, c.Args[len(c.Args)-1]); err != nil {
 		return err
 	}
 	return c.OK()
@@ -37,27 +33,24 @@ func auth(c *call.Call) error {
 
 // authenticate lets the session in if the credentials are right. Wrong ones
 // leave it as it was.
-func (s *session) authenticate(user string, password []byte) error {
-	want := s.engine.settings.Get().RequirePass
-	// Comparing digests hides the length of the password as well as its bytes.
-	given, wanted := sha256.Sum256(password), sha256.Sum256([]byte(want))
-	matches := subtle.ConstantTimeCompare(given[:], wanted[:]) == 1
-	if user != onlyUser || want != "" && !matches {
-		s.engine.stats.WrongPasswords.Add(1)
+func (s *session) authenticate(c *call.Call, name string, password []byte) error {
+	user := s.engine.Users().Authenticate(name, password)
+	if user == nil {
+		s.noteDenial(c, acl.Denial{Reason: acl.DeniedAuth, Object: string(c.Args[0]), Username: name})
 		return errWrongPass
 	}
-	s.setAuthenticated(true)
+	if s.become(user, true); user.Deleted() { // just now, and usersChanged may have missed this session
+		s.Quit()
+	}
 	return nil
 }
 
 // logOut makes the session as trusted as a new one.
-func (s *session) logOut() { s.setAuthenticated(s.engine.settings.Get().RequirePass == "") }
+func (s *session) logOut() { s.become(s.engine.Users().Default, s.engine.Users().Open()) }
 
 // needsAuth reports whether the session has yet to give a password. As in
 // Redis, one that connected while there was none stays in when one is set.
-func (s *session) needsAuth() bool {
-	return !s.access.authenticated && s.engine.settings.Get().RequirePass != ""
-}
+func (s *session) needsAuth() bool { return !s.access.authenticated && !s.engine.Users().Open() }
 
 // dropIfHTTP closes the connection, unanswered, if word, which is no command,
 // shows it to be an HTTP request. A web page can have a browser send one to a

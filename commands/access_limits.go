@@ -2,8 +2,10 @@ package commands
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"skipq/internal/acl"
 	"skipq/internal/config"
 	"skipq/resp"
 )
@@ -24,6 +26,9 @@ var unauthenticatedLimits = resp.Limits{
 // session writes it under mu, and reads it freely. CONFIG SET reads it from
 // another goroutine, and mu makes the latest limits the last to be applied.
 type access struct {
+	// user may be read by anyone.
+	user atomic.Pointer[acl.User]
+
 	mu            sync.Mutex
 	authenticated bool
 	// listening is set for a subscriber or a monitor.
@@ -32,7 +37,8 @@ type access struct {
 	keptOpen bool
 }
 
-func (s *session) setAuthenticated(authenticated bool) {
+func (s *session) become(user *acl.User, authenticated bool) {
+	s.access.user.Store(user)
 	s.access.mu.Lock()
 	s.access.authenticated = authenticated
 	s.access.mu.Unlock()
@@ -55,17 +61,17 @@ func (s *session) noteListening() {
 func (s *session) applyLimits() {
 	s.access.mu.Lock()
 	defer s.access.mu.Unlock()
-	s.conn.SetLimits(s.access.limits(s.engine.settings.Get()))
+	s.conn.SetLimits(s.access.limits(s.engine.settings.Get(), s.engine.Users().Open()))
 }
 
-func (a *access) limits(settings *config.Settings) resp.Limits {
+func (a *access) limits(settings *config.Settings, open bool) resp.Limits {
 	output, idle := settings.OutputLimits.Normal, settings.Timeout
 	if a.listening {
 		output, idle = settings.OutputLimits.PubSub, 0
 	} else if a.keptOpen {
 		idle = 0
 	}
-	if !a.authenticated && settings.RequirePass != "" {
+	if !a.authenticated && !open {
 		limits := unauthenticatedLimits
 		limits.Idle = idle
 		return limits

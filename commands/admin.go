@@ -48,6 +48,13 @@ type Backups = admin.Backups
 // SetBackups must be called before the first connection, if at all.
 func (e *Engine) SetBackups(b Backups) { e.admin.Transfers.Source = b }
 
+// Copies tells WAIT and WAITAOF how far some changes have got.
+type Copies = admin.Copies
+
+// SetCopies gives the Engine a way to follow the changes made so far. Call it before the
+// first connection.
+func (e *Engine) SetCopies(follow func() Copies) { e.admin.Copies = follow }
+
 // ExtendInfo has INFO call fill for the section with this title, such as
 // "Persistence", which it adds if need be. Setting a field that the section has
 // replaces its value. fill runs on any goroutine, perhaps with keys held, and so

@@ -61,7 +61,7 @@ func (e *Engine) turnAway(conn *resp.Conn) bool {
 	switch {
 	case len(e.sessions) >= min(settings.MaxClients, e.admission.mostClients):
 		refusal = errMaxClients
-	case settings.ProtectedMode && settings.RequirePass == "" && !isLocal(conn.RemoteAddr()):
+	case settings.ProtectedMode && e.Users().Open() && !isLocal(conn.RemoteAddr()):
 		refusal = errProtected
 	default:
 		return false

@@ -15,7 +15,7 @@ func connectionCommands() []call.Command {
 		{Name: "echo", Arity: 2, Flags: call.Fast | call.LoadingOK | call.Stale, Run: echo,
 			Syntax: "message", Summary: "Answers with the message."},
 		{Name: "auth", Arity: -2, Flags: handshake, Run: auth,
-			Syntax: "[username] password", Summary: "Gives the password. The only user is `default`."},
+			Syntax: "[username] password", Summary: "Logs in as a user, or without a name as `default`."},
 		{Name: "hello", Arity: -1, Flags: handshake, Run: hello,
 			Syntax:  "[protover [AUTH username password] [SETNAME clientname]]",
 			Summary: "Chooses RESP2 or RESP3, and describes the server."},
@@ -81,7 +81,7 @@ func hello(c *call.Call) error {
 		}
 	}
 	if credentials != nil {
-		if err := s.authenticate(string(credentials[0]), credentials[1]); err != nil {
+		if err := s.authenticate(c, string(credentials[0]), credentials[1]); err != nil {
 			return err
 		}
 	}

@@ -24,7 +24,7 @@ func (s *session) dispatch(args [][]byte) resp.Action {
 		return resp.Close
 	}
 	if err == nil {
-		err = s.admit(cmd)
+		err = s.admit(cmd, args)
 	}
 	if err == nil {
 		err = s.admitToGroup(cmd, args)
@@ -82,13 +82,18 @@ func (s *session) execUsesData(cmd *call.Command) bool {
 }
 
 // admit says why cmd cannot run now, checking in the order that Redis does.
-func (s *session) admit(cmd *call.Command) error {
+func (s *session) admit(cmd *call.Command, args [][]byte) error {
 	e, flags := s.engine, s.flagsOf(cmd)
 	if flags&call.NoAuth == 0 && s.needsAuth() {
 		return errNoAuth
 	}
 	if s.multi.open && flags&call.NoMulti != 0 {
 		return call.Error("ERR Command not allowed inside a transaction")
+	}
+	if !s.unrestricted() {
+		if err := s.authorize(cmd, args, call.FromClient); err != nil {
+			return err
+		}
 	}
 	if err := e.store.LogErr(); err != nil && (cmd.UsesData() || flags&(call.Write|call.ReadOnly) != 0 || s.execUsesData(cmd)) {
 		// Reads too: memory may hold changes that will never be durable.

@@ -24,6 +24,7 @@ import (
 	"skipq/commands/internal/admin"
 	"skipq/commands/internal/call"
 	"skipq/commands/internal/stats"
+	"skipq/commands/internal/users"
 	"skipq/internal/backlog"
 	"skipq/internal/config"
 	"skipq/internal/gctune"
@@ -66,6 +67,7 @@ type Engine struct {
 	env      call.Env
 	table    *call.Table
 	admin    *admin.Server
+	users    users.Server
 	stats    *stats.Stats
 	reserve  *reserve.Reserve
 	tuner    *gctune.Tuner
@@ -123,6 +125,7 @@ func New(o Options) *Engine {
 	e.connectAdmin(o)
 	e.ExtendInfo("Memory", e.infoLimit)
 	lease.Install(e.store)
+	e.startUsers()
 	e.startAdmission()
 	return e
 }

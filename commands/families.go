@@ -28,7 +28,7 @@ func (e *Engine) families() []call.Family {
 		{Group: "bitmap", Commands: bitmap.Commands()},
 		{Group: "stream", Commands: streams.Commands()},
 		{Group: "generic", Commands: keys.Commands()},
-		{Group: "server", Commands: slices.Concat(keys.DatabaseCommands(), e.admin.Commands(), monitorCommands())},
+		{Group: "server", Commands: slices.Concat(keys.DatabaseCommands(), e.admin.Commands(), e.users.Commands(), monitorCommands())},
 		{Group: "transactions", Commands: transactionCommands()},
 		{Group: "scripting", Commands: slices.Concat(scriptingCommands(), admin.FunctionCommands())},
 		{Group: "pubsub", Commands: pubSubCommands()},

@@ -70,6 +70,7 @@ func subscribe(kind pubsub.Kind) func(*call.Call) error {
 			name := string(arg)
 			confirm(c, kind, &name, engineOf(c).hub.Subscribe(&sessionOf(c).listener, kind, name))
 		}
+		sessionOf(c).leaveIfForbidden(c)
 		return nil
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"skipq/commands/internal/call"
 	"skipq/commands/internal/stats"
+	"skipq/internal/acl"
 	"skipq/internal/lease"
 	"skipq/internal/observe/reading"
 )
@@ -18,7 +19,7 @@ func (e *Engine) Counters() reading.Counters {
 	counters := reading.Counters{
 		Errors:    st.Errors(),
 		ExactPops: st.ExactPops.Load(), RelaxedPops: st.RelaxedPops.Load(), Collisions: st.Collisions.Load(),
-		Accepted: uint64(total[stats.TotalConnections]), Refused: st.RejectedConnections.Load(), WrongPasswords: st.WrongPasswords.Load(),
+		Accepted: uint64(total[stats.TotalConnections]), Refused: st.RejectedConnections.Load(), WrongPasswords: e.Users().Denials.Count(acl.DeniedAuth),
 		BytesIn: total[stats.TotalBytesIn], BytesOut: total[stats.TotalBytesOut],
 	}
 	for _, cmd := range e.table.All {

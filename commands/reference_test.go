@@ -26,7 +26,8 @@ func reference() string {
 	var groups []string
 	rows := make(map[string][]string)
 	for _, cmd := range New(Options{Store: store.New(time.Now), Settings: config.NewLive(config.Default())}).table.All {
-		if cmd.Run == nil {
+		// The subcommands of CLUSTER all do the same, and share its row.
+		if (cmd.Run == nil) != (cmd.Name == "cluster") || strings.HasPrefix(cmd.Name, "cluster|") {
 			continue
 		}
 		if rows[cmd.Group] == nil {

@@ -4,6 +4,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"skipq/commands/internal/call"
+	"skipq/internal/acl"
 	"skipq/internal/script"
 	"skipq/resp"
 )
@@ -88,9 +89,15 @@ func (h *scriptHost) Call(args [][]byte, protocol int) []byte {
 
 // admit says why the script may not run cmd.
 func (h *scriptHost) admit(cmd *call.Command, args [][]byte) error {
-	switch {
-	case cmd.Has(call.NoScript):
+	if cmd.Has(call.NoScript) {
 		return call.Error("ERR This Redis command is not allowed from script")
+	}
+	if !h.session.unrestricted() {
+		if err := h.session.authorize(cmd, args, call.FromScript); err != nil {
+			return err
+		}
+	}
+	switch {
 	case h.readOnly && (cmd.Has(call.Write) || cmd.Name == "publish" || cmd.Name == "spublish"):
 		return call.Error("ERR Write commands are not allowed from read-only scripts.")
 	case h.wrote || !cmd.Has(call.Write):
@@ -107,8 +114,15 @@ func (h *scriptHost) admit(cmd *call.Command, args [][]byte) error {
 
 // Permits reports whether args name a command, and whether the user may run it.
 func (h *scriptHost) Permits(args [][]byte) (known, permitted bool) {
-	cmd, _ := h.session.engine.table.Resolve(args)
-	return cmd != nil, true
+	cmd, err := h.session.engine.table.Resolve(args)
+	if cmd == nil {
+		return false, false
+	}
+	if err != nil { // Arguments that do not fit have no keys.
+		return true, cmd.Has(call.NoAuth) || h.call.Rules().Allows(cmd.Name, acl.Metadata)
+	}
+	reason, _ := h.session.check(cmd, args)
+	return true, reason == acl.Allowed
 }
 
 // Log serves redis.log.

@@ -22,6 +22,10 @@ func withoutSecrets(c *call.Call) [][]byte {
 			}
 			return i == 1 || c.Is(i, "auth") || c.Is(i, "setname") || c.Is(i-1, "setname")
 		}
+	case "acl|setuser", "acl|getuser", "acl|deluser":
+		harmless = func(i int) bool { return i == 1 }
+	case "acl|dryrun":
+		harmless = func(i int) bool { return i <= 3 }
 	case "config|set":
 		harmless = func(i int) bool {
 			if i == 1 {

@@ -73,7 +73,7 @@ func (s *session) Info() admin.ClientInfo {
 	remote, local := s.addresses()
 	return admin.ClientInfo{
 		ID: s.id, Address: remote, LocalAddress: local, UnixSocket: s.onUnixSocket(),
-		Name: view.name, LibName: view.profile.libName, LibVersion: view.profile.libVersion,
+		User: s.User().Name, Name: view.name, LibName: view.profile.libName, LibVersion: view.profile.libVersion,
 		DB: view.db, Protocol: s.listener.Protocol(), Age: now - s.opened, Idle: now - view.lastActive,
 		LastCommand: view.lastCommand, Queued: view.queued, QueuedBytes: view.queuedBytes,
 		Subscriptions: s.engine.hub.Counts(&s.listener), Buffers: s.conn.Stats(),

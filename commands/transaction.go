@@ -105,6 +105,13 @@ func exec(c *call.Call) error {
 	}
 	c.Reply.Array(len(t.queued))
 	for _, q := range t.queued {
+		if !s.unrestricted() {
+			if err := s.authorize(q.cmd, q.args, call.FromTransaction); err != nil {
+				s.engine.stats.CountRejected(q.cmd, call.ErrorText(err))
+				c.Reply.Error(call.ErrorText(err))
+				continue
+			}
+		}
 		t.call = s.newCall(call.FromTransaction, c.Reply)
 		t.call.Cmd, t.call.Args = q.cmd, q.args
 		_ = s.runNested(&t.call) // a command's error is its element of the reply

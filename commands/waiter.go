@@ -2,8 +2,10 @@ package commands
 
 import (
 	"sync"
+	"time"
 
 	"skipq/commands/internal/call"
+	"skipq/internal/acl"
 	"skipq/internal/store"
 	"skipq/resp"
 )
@@ -16,6 +18,23 @@ func (s *session) Block(c *call.Call, wait store.Wait) {
 	wait.ExtraShards |= c.Cmd.Hook.Shards
 	w.place = c.DB.Block(w, wait)
 	s.waiter.Store(w)
+}
+
+// Await implements admin.Caller. The wait has no keys, and is in the store so that it
+// times out, is counted and can be ended as any other.
+func (s *session) Await(c *call.Call, timeout time.Duration, until func(waiting func() bool), answer func(*resp.Writer)) error {
+	w := &waiter{call: call.Call{Cmd: c.Cmd}, session: s, muted: s.muted, answer: answer}
+	w.reply.SetProtocol(c.Reply.Protocol())
+	w.place = c.DB.Block(w, store.Wait{Timeout: timeout})
+	s.waiter.Store(w)
+	if until != nil {
+		go func() {
+			if until(w.place.Waiting); w.place.Cancel() {
+				w.TimedOut()
+			}
+		}()
+	}
+	return call.ErrBlocked
 }
 
 // Unblock implements admin.Session.
@@ -45,6 +64,10 @@ type waiter struct {
 	session *session
 	place   *store.Waiter
 	muted   bool
+	// denial is logged by Served, since describing the client takes a lock that Take holds.
+	denial *acl.Denial
+	// answer, if set, writes the reply to a wait that has timed out.
+	answer func(*resp.Writer)
 	// owed counts from a Take that ends the wait, which sets taken, until its reply
 	// is with the connection.
 	owed  sync.WaitGroup
@@ -55,6 +78,10 @@ func (w *waiter) Gone() bool { return w.session.conn.Gone() }
 
 func (w *waiter) Take(db store.DB) bool {
 	w.call.DB = db
+	if reason, object := w.session.check(w.call.Cmd, w.call.Args); reason != acl.Allowed {
+		w.deny(reason, object)
+		return true
+	}
 	if w.taken = w.session.engine.invoke(&w.call) != call.ErrBlocked; w.taken {
 		w.session.engine.stats.TakePops(&w.pops)
 		w.owed.Add(1)
@@ -62,7 +89,18 @@ func (w *waiter) Take(db store.DB) bool {
 	return w.taken
 }
 
+// deny ends the wait of a user who has lost the right to the command. The job stays.
+func (w *waiter) deny(reason acl.Reason, object string) {
+	text := call.ErrorText(w.session.errNoPerm(reason, object))
+	w.session.engine.stats.CountRejected(w.call.Cmd, text)
+	w.reply.Error(text)
+	w.denial = &acl.Denial{Reason: reason, Object: object, Username: w.session.User().Name}
+}
+
 func (w *waiter) Served() {
+	if w.denial != nil {
+		w.session.noteDenial(&w.call, *w.denial)
+	}
 	if w.muted {
 		w.reply.Reset()
 	}
@@ -74,6 +112,10 @@ func (w *waiter) Served() {
 }
 
 func (w *waiter) TimedOut() {
-	w.reply.NullArray()
+	if w.answer != nil {
+		w.answer(&w.reply)
+	} else {
+		w.reply.NullArray()
+	}
 	w.Served()
 }

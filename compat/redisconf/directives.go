@@ -17,16 +17,13 @@ type refusal struct {
 }
 
 const (
-	noUsers    = "skipq has no ACL users, and ignoring them would leave it open; use requirepass"
 	noReplicas = "skipq cannot be a replica of Redis, and would take writes of its own; copy the data with `skipq import`"
 	noQuorum   = "ignoring it would acknowledge writes that have fewer copies than it asks for"
 	noCiphers  = "the cipher suites cannot be chosen; remove it to accept those of Go's TLS library"
 )
 
 var refusals = map[string]refusal{
-	"user":                  {noUsers, []string{"default on nopass ~* &* +@all", "default on nopass sanitize-payload ~* &* +@all"}},
-	"aclfile":               {noUsers, []string{""}},
-	"rename-command":        {"skipq cannot rename or hide commands, and ignoring it would leave the command open; use requirepass", nil},
+	"rename-command":        {"skipq cannot rename or hide commands, and ignoring it would leave the command open; forbid it with a rule such as `user default on ~* &* +@all -flushall`", nil},
 	"replicaof":             {noReplicas, []string{"no one"}},
 	"slaveof":               {noReplicas, []string{"no one"}},
 	"min-replicas-to-write": {noQuorum, []string{"0"}},
@@ -49,7 +46,7 @@ var skippableFamilies = []string{
 }
 
 var skippable = strings.Fields(`
-	acl-pubsub-default acllog-max-len active-expire-effort activedefrag activerehashing always-show-logo
+	active-expire-effort activedefrag activerehashing always-show-logo
 	aof_rewrite_cpulist appenddirname appendfilename bgsave-cpulist bgsave_cpulist bind-source-addr bio-cpulist
 	bio_cpulist crash-log-enabled crash-memcheck-enabled daemonize dbfilename disable-thp dynamic-hz
 	enable-debug-command enable-module-command enable-protected-configs gopher-enabled hide-user-data-from-log hz

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 
+	"skipq/internal/acl"
 	"skipq/internal/config"
 	"skipq/internal/textfile"
 )
@@ -24,15 +25,16 @@ const maxFiles = 1000
 // A Reader applies directives, in order, from one file and its includes or from
 // one command line. After an error the settings are only partly changed.
 type Reader struct {
-	source  *config.Source
-	ignored []string
-	open    []os.FileInfo // the chain of includes that is being read
-	files   int
+	settings *config.Settings
+	source   *config.Source
+	ignored  []string
+	open     []os.FileInfo // the chain of includes that is being read
+	files    int
 }
 
 // NewReader returns a Reader that writes to settings.
 func NewReader(settings *config.Settings) *Reader {
-	return &Reader{source: config.NewSource(settings)}
+	return &Reader{settings: settings, source: config.NewSource(settings)}
 }
 
 // Ignored returns the directives that were skipped, each once.
@@ -40,6 +42,12 @@ func (r *Reader) Ignored() []string { return r.ignored }
 
 // Directive applies one directive. An error names it and never repeats a password.
 func (r *Reader) Directive(name string, words ...string) error {
+	return r.directive("command line", name, words)
+}
+
+// directive is given its place, since a user's rules are checked only once the server
+// knows its commands.
+func (r *Reader) directive(where, name string, words []string) error {
 	name = strings.ToLower(name)
 	switch {
 	case name == "include":
@@ -47,6 +55,8 @@ func (r *Reader) Directive(name string, words ...string) error {
 			return errors.New("include: takes one path")
 		}
 		return r.include(words[0])
+	case name == "user":
+		return r.user(where, words)
 	case name == "databases" && fewerDatabases(words):
 	case config.Lookup(name) != nil:
 		return r.source.Apply(name, words...)
@@ -58,6 +68,18 @@ func (r *Reader) Directive(name string, words ...string) error {
 	if !slices.Contains(r.ignored, name) {
 		r.ignored = append(r.ignored, name)
 	}
+	return nil
+}
+
+func (r *Reader) user(where string, words []string) error {
+	if len(words) == 0 {
+		return errors.New("user: needs a name, and then its rules")
+	}
+	user := acl.Definition{Where: where, Name: words[0]}
+	for _, rule := range words[1:] {
+		user.Rules = append(user.Rules, acl.Hashed(rule))
+	}
+	r.settings.ACL.Users = append(r.settings.ACL.Users, user)
 	return nil
 }
 
@@ -85,11 +107,11 @@ func (r *Reader) File(path string) error {
 
 	r.open = append(r.open, info)
 	defer func() { r.open = r.open[:len(r.open)-1] }()
-	return parse(path, content, func(_ string, words []string) error {
+	return parse(path, content, func(where string, words []string) error {
 		if strings.EqualFold(words[0], "include") && len(words) == 2 {
 			words[1] = locate(words[1], filepath.Dir(path))
 		}
-		return r.Directive(words[0], words[1:]...)
+		return r.directive(where, words[0], words[1:])
 	})
 }
 

@@ -70,7 +70,7 @@ func (s *Sentinel) Answer(out *resp.Writer, args [][]byte) {
 
 const errNoMaster = "ERR No such master with that name"
 
-// questions are the subcommands. An argument is the master's name.
+// questions are the subcommands but for FAILOVER, which the engine runs. An argument is the master's name.
 var questions = map[string]struct {
 	arguments int
 	answer    func(group, *resp.Writer)
@@ -81,6 +81,7 @@ var questions = map[string]struct {
 	"sentinels":               {1, group.sentinels},
 	"replicas":                {1, group.replicas},
 	"slaves":                  {1, group.replicas},
+	"ckquorum":                {1, group.checkQuorum},
 	"help":                    {0, group.help},
 }
 
@@ -93,7 +94,8 @@ type group struct {
 func (g group) help(out *resp.Writer) {
 	lines := []string{
 		"SENTINEL <subcommand> [<name>]. Subcommands are:",
-		"MASTERS", "MASTER name", "GET-MASTER-ADDR-BY-NAME name", "SENTINELS name", "REPLICAS name", "SLAVES name", "HELP",
+		"MASTERS", "MASTER name", "GET-MASTER-ADDR-BY-NAME name", "SENTINELS name", "REPLICAS name", "SLAVES name",
+		"CKQUORUM name", "FAILOVER name", "HELP",
 	}
 	out.Array(len(lines))
 	for _, line := range lines {
@@ -116,18 +118,36 @@ func (g group) master(out *resp.Writer) {
 		out.Error(errNoMaster)
 		return
 	}
-	voters := 0
-	for _, m := range g.Members {
-		if m.Role == replica.Leader || m.Role == replica.Follower {
-			voters++
-		}
-	}
+	_, quorum := g.votes()
 	g.describe(out, leader, g.name, "master",
 		"role-reported", "master",
 		"config-epoch", strconv.FormatUint(g.Term, 10),
 		"num-slaves", strconv.Itoa(len(g.others(g.Leader))),
 		"num-other-sentinels", strconv.Itoa(len(g.others(g.ID))),
-		"quorum", strconv.Itoa(voters/2+1))
+		"quorum", strconv.Itoa(quorum))
+}
+
+// votes counts the voters that this node hears from, and how many an election takes.
+func (g group) votes() (up, quorum int) {
+	voters := 0
+	for _, m := range g.Members {
+		if m.Role != replica.Leader && m.Role != replica.Follower {
+			continue
+		}
+		if voters++; m.Up {
+			up++
+		}
+	}
+	return up, voters/2 + 1
+}
+
+func (g group) checkQuorum(out *resp.Writer) {
+	if up, quorum := g.votes(); up >= quorum {
+		out.Status(fmt.Sprintf("OK %d usable Sentinels. Quorum and failover authorization can be reached", up))
+	} else {
+		out.Error(fmt.Sprintf("NOQUORUM %d usable Sentinels. Not enough available Sentinels to reach the specified quorum for this master. "+
+			"Not enough available Sentinels to reach the majority and authorize a failover", up))
+	}
 }
 
 func (g group) address(out *resp.Writer) {

@@ -35,6 +35,8 @@ func (j judge) agree(s step, got, want reply) bool {
 		return got.head == want.head
 	case s.is("command") && len(s.command) == 1: // see TestCommandTable
 		return got.is("*")
+	case s.is("acl") && (s.has("list") || s.has("getuser")):
+		return withoutSanitizing(got) == withoutSanitizing(want)
 	case s.is("ttl", "expiretime"):
 		return near(got, want, 1+int64(j.elapsed.Seconds()))
 	case s.is("pttl", "pexpiretime"):

@@ -39,6 +39,9 @@ func TestCommandTable(t *testing.T) {
 		if slices.Contains([]string{"spublish", "ssubscribe", "sunsubscribe"}, name) {
 			got = got[:3] // Redis counts their channels as keys, for a cluster's sake
 		}
+		if name == "wait" || name == "waitaof" {
+			got = got[:2] // Their flags changed both just before 7.2 and just after
+		}
 		for i := range got {
 			if (newer == nil || got[i] != newer[i]) && (older == nil || got[i] != older[i]) {
 				t.Errorf("COMMAND INFO %s: skipq %q, Valkey %q, Redis %q", name, got, newer, older)

@@ -10,7 +10,7 @@ import (
 // A Denial is one thing that a user was refused.
 type Denial struct {
 	Reason Reason
-	// Context is "toplevel", "multi" or "lua".
+	// Context is "toplevel", "multi", "lua" or "http".
 	Context string
 	// Object is the command, the key or the channel.
 	Object   string

@@ -47,6 +47,7 @@ func lineSize(name string, rules *Rules) int { return len("user  \n") + len(name
 type Users struct {
 	// Default is the user of that name.
 	Default *User
+	Denials Log
 	// nobody is the rules of a new user without channels, and of a deleted one.
 	nobody *Rules
 	// allChannels is acl-pubsub-default.

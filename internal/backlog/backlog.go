@@ -52,6 +52,10 @@ type Queue struct {
 	Consumers int
 	// In and Out are jobs a second.
 	In, Out float64
+
+	// deadKey is what Dead counts, unless the queue is a library's.
+	deadKey string
+	library member
 }
 
 // Drain is how long the ready jobs will take at the rate at which the queue is

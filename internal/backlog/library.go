@@ -84,7 +84,7 @@ func (s Survey) membersNamed(name string) iter.Seq[member] {
 }
 
 func (s Survey) readLibrary(m member, shared sharedCounts) (Queue, error) {
-	q := Queue{Name: m.name(), Role: RoleQueue, ReadOnly: true}
+	q := Queue{Name: m.name(), Role: RoleQueue, ReadOnly: true, library: m}
 	var counts [states]int
 	if found := shared[m.queue]; found != nil {
 		q.Type, counts = m.Library, *found

@@ -144,7 +144,7 @@ func (s Survey) group(keys []string) (map[string][]string, error) {
 
 // read returns the figures of the queue that keys make up. Its Type is empty if there is none.
 func (s Survey) read(name string, keys []string, complete func(*Queue)) (Queue, error) {
-	q := Queue{Name: name, Role: RoleQueue}
+	q := Queue{Name: name, Role: RoleQueue, deadKey: name + store.DeadSuffix}
 	var used, paused bool
 	var policies [2]*store.Policy
 	err := s.holding(func() {
@@ -234,7 +234,7 @@ func (s Survey) countDead(q *Queue, kind store.Kind, key []byte) error {
 		return nil
 	}
 	return s.holding(func() {
-		if q.Dead = 0; s.DB.Kind(key) != kind {
+		if q.Dead, q.deadKey = 0, string(key); s.DB.Kind(key) != kind {
 			return
 		}
 		if q.Dead = s.DB.QueueState(key).Len; q.Type == "" {

@@ -22,6 +22,7 @@ type Settings struct {
 
 	RequirePass     string // "": no password
 	RequirePassFile string // already read into RequirePass
+	ACL             ACL
 	ProtectedMode   bool
 	TLSPort         int
 	TLSCertFile     string

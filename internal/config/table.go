@@ -33,7 +33,7 @@ var table = []Group{
 	{"Access", []*Setting{
 		{
 			Name: "requirepass", Mutable: true, Secret: true,
-			Summary: "Password that clients must give. Also read from `" + PasswordVariable + "`.",
+			Summary: "Password of the default user, which clients must give unless they log in as another. Also read from `" + PasswordVariable + "`.",
 			value:   text("password", func(s *Settings) *string { return &s.RequirePass }),
 		},
 		{
@@ -72,6 +72,7 @@ var table = []Group{
 			value:   oneOf(func(s *Settings) *string { return &s.TLSAuthClients }, "no", "yes", "optional"),
 		},
 	}},
+	{"Users", userSettings},
 	{"Queues", []*Setting{
 		{
 			Name: "pop-order", Default: "relaxed",

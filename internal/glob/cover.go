@@ -29,3 +29,8 @@ func endsInStar(pattern string) bool {
 	}
 	return pattern == "*"
 }
+
+// Quote returns the pattern that matches only name.
+func Quote(name string) string { return quoter.Replace(name) }
+
+var quoter = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`)

@@ -1,8 +1,6 @@
 package observe
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"fmt"
 	"net/http"
 	"net/netip"
@@ -26,23 +24,26 @@ func setPolicies(h http.Header) {
 	h.Set("Cache-Control", "no-store")
 }
 
-// admit reports whether r may be served, and otherwise answers it.
-func admit(w http.ResponseWriter, r *http.Request, settings *config.Settings) bool {
+// admit returns r with its viewer if it may be served, and otherwise answers it and returns nil.
+func (m *Monitor) admit(w http.ResponseWriter, r *http.Request) *http.Request {
+	settings := m.opts.Settings.Get()
 	isHealthCheck := r.URL.Path == "/healthz" || r.URL.Path == "/readyz"
 	switch host := (&url.URL{Host: r.Host}).Hostname(); {
-	case settings.ProtectedMode && settings.RequirePass == "" && !isLoopback(r.RemoteAddr):
+	case settings.ProtectedMode && m.opts.Users.Open() && !isLoopback(r.RemoteAddr):
 		http.Error(w, "skipq is running in protected mode: it has no password, so it serves only clients on its own machine. "+
 			"Set one with --requirepass, or start it with --protected-mode no if everyone who can reach it is trusted.", http.StatusForbidden)
 	case !knownHost(host, settings):
 		http.Error(w, fmt.Sprintf("skipq does not answer to the name %q. Use its IP address, or add the name to --http-allowed-hosts.", host),
 			http.StatusForbidden)
-	case settings.RequirePass != "" && !isHealthCheck && !hasPassword(r, settings.RequirePass):
-		w.Header().Set("WWW-Authenticate", `Basic realm="skipq", charset="UTF-8"`)
-		http.Error(w, "Give skipq's password, by Basic authentication with any user name or as a Bearer token.", http.StatusUnauthorized)
+	case isHealthCheck:
+		return r
 	default:
-		return true
+		if r = m.identify(r); r != nil {
+			return r
+		}
+		askForPassword(w)
 	}
-	return false
+	return nil
 }
 
 func isLoopback(remote string) bool {
@@ -67,14 +68,4 @@ func knownHost(host string, settings *config.Settings) bool {
 		return host == canonical(name)
 	}
 	return host == "localhost" || slices.ContainsFunc(settings.Bind, isBound) || slices.ContainsFunc(settings.HTTP.AllowedHosts, isAllowed)
-}
-
-func hasPassword(r *http.Request, want string) bool {
-	_, password, _ := r.BasicAuth()
-	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		password = token
-	}
-	// Digests are of one length, so the time tells nothing of the password's.
-	given, wanted := sha256.Sum256([]byte(password)), sha256.Sum256([]byte(want))
-	return subtle.ConstantTimeCompare(given[:], wanted[:]) == 1
 }

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"math"
 	"net/http"
+	"strings"
 	"time"
 
+	"skipq/internal/acl"
 	"skipq/internal/backlog"
 	"skipq/internal/store"
 )
@@ -25,8 +27,8 @@ func (m *Monitor) whyNoActions(r *http.Request) string {
 	switch settings := m.opts.Settings.Get(); {
 	case !settings.HTTP.Actions:
 		return "Actions are off. With a password and http-actions yes, this page can run the command."
-	case settings.RequirePass == "":
-		return "Actions need a password, and this server has none. Set requirepass."
+	case viewerOf(r).NoPass():
+		return "Actions need a password, and none was asked for. Set requirepass, or log in as a user that has one."
 	}
 	return ""
 }
@@ -52,7 +54,8 @@ func (m *Monitor) serveAction(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	_, q := m.queueAsked(w, r)
-	if q == nil {
+	state, _ := backlog.ParseState(a.State) // perform reports a bad one
+	if q == nil || !m.permits(w, r, strings.ToLower(a.Command), acl.ReadWrite, q, state) {
 		return
 	}
 	n, err := m.perform(r.Context(), q, &a)
@@ -61,6 +64,7 @@ func (m *Monitor) serveAction(w http.ResponseWriter, r *http.Request) {
 	}
 	m.opts.Log.Info().Err(err).Str("command", excerpt(a.Command, longestLabel)).Int("db", q.db).Str("queue", q.label).
 		Str("state", excerpt(a.State, longestLabel)).Str("id", excerpt(a.Word, longestLabel)).Int("count", n).Str("from", r.RemoteAddr).
+		Str("user", excerpt(viewerOf(r).name, longestLabel)).
 		Msg("an action was taken on the dashboard")
 	switch {
 	case errors.Is(err, errBadAction), errors.Is(err, backlog.ErrAlreadyReady):

@@ -64,6 +64,8 @@ type serverSummary struct {
 	Busy      bool            `json:"busy"`
 	Leads     bool            `json:"leads"`
 	Group     *replica.Status `json:"group"`
+	// Limited says that the viewer may not see the figures, which are zero.
+	Limited bool `json:"limited,omitempty"`
 }
 
 type row struct {
@@ -102,9 +104,9 @@ func (v *view) row(q *queue) row {
 }
 
 func (m *Monitor) serveOverview(w http.ResponseWriter, r *http.Request) {
-	v, filter := m.surveyor.latest.Load(), strings.ToLower(r.URL.Query().Get("filter"))
+	v, filter := m.surveyor.latest.Load().visibleTo(viewerOf(r)), strings.ToLower(r.URL.Query().Get("filter"))
 	o := overview{
-		Server: m.summary(), Age: time.Since(v.at).Seconds(), Total: v.total, History: v.history.total,
+		Server: viewerOf(r).limit(m.summary()), Age: time.Since(v.at).Seconds(), Total: v.total, History: v.history.total,
 		States: make(map[state]int), NoActions: m.whyNoActions(r), Omitted: max(len(v.queues)-m.opts.Settings.Get().HTTP.MaxQueues, 0),
 	}
 	for _, q := range v.queues {
@@ -150,7 +152,7 @@ func (m *Monitor) queueAsked(w http.ResponseWriter, r *http.Request) (*view, *qu
 		http.Error(w, "db must be the number of a database.", http.StatusBadRequest)
 		return nil, nil
 	}
-	v := m.surveyor.latest.Load()
+	v := m.surveyor.latest.Load().visibleTo(viewerOf(r))
 	q := v.byID[queueID{db, r.URL.Query().Get("name")}]
 	if q == nil {
 		http.Error(w, "There is no such queue now.", http.StatusNotFound)
@@ -165,9 +167,13 @@ func (m *Monitor) serveQueue(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	m.surveyor.watched.add(q.queueID)
-	inside, err := m.inspector.contents(r.Context(), v, q)
+	inside, err := m.inspector.contents(r.Context(), m.surveyor.latest.Load(), q)
+	if err == nil && !viewerOf(r).may("client|list") {
+		inside = new(*inside)
+		inside.Consumers = nil
+	}
 	var next jobPage
-	if err == nil && r.URL.Query().Get("jobs") != "no" {
+	if err == nil && r.URL.Query().Get("jobs") != "no" && m.mayListJobs(r, q) {
 		next, err = m.readJobs(r.Context(), q.db, backlog.Query{Queue: q.Name, Count: pageLength})
 	}
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"skipq/internal/acl"
 	"skipq/internal/backlog"
 	"skipq/internal/store"
 )
@@ -166,7 +167,7 @@ func (m *Monitor) serveJobs(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	_, q := m.queueAsked(w, r)
-	if q == nil {
+	if q == nil || !m.permits(w, r, "qjobs", acl.Read, q, state) {
 		return
 	}
 	page, err := m.readJobs(r.Context(), q.db, backlog.Query{Queue: q.Name, State: state, Match: asked.Get("match"), From: from, Count: pageLength})

@@ -16,12 +16,23 @@ import (
 	"skipq/internal/store"
 )
 
-func (m *Monitor) metricsHandler() http.Handler {
+// metricsHandler gathers for each request apart, since the queues shown depend on its viewer.
+func (m *Monitor) metricsHandler() http.HandlerFunc {
 	const mostScrapes = 8 // at once; each holds all the series in memory
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{m}, m.writes, m.syncs,
-		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: mostScrapes})
+	scrapes := make(chan struct{}, mostScrapes)
+	runtime, process := collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{})
+	return func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case scrapes <- struct{}{}:
+			defer func() { <-scrapes }()
+		default:
+			http.Error(w, "Too many scrapes are under way. Try again.", http.StatusServiceUnavailable)
+			return
+		}
+		registry := prometheus.NewRegistry()
+		registry.MustRegister(collector{m, viewerOf(r)}, m.writes, m.syncs, runtime, process)
+		promhttp.HandlerFor(registry, promhttp.HandlerOpts{}).ServeHTTP(w, r)
+	}
 }
 
 func diskHistogram(name, help string) prometheus.Histogram {
@@ -29,14 +40,17 @@ func diskHistogram(name, help string) prometheus.Histogram {
 }
 
 // collector turns figures that are kept anyway into metrics, at each scrape.
-type collector struct{ *Monitor }
+type collector struct {
+	*Monitor
+	viewer viewer
+}
 
 // Describe sends nothing: which metrics there are depends on the node's state.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out, node, settings := scrape(metrics), c.opts.Node(), c.opts.Settings.Get()
-	out.queues(c.surveyor.fresh(), settings.HTTP.MaxQueues)
+	out.queues(c.surveyor.fresh().visibleTo(c.viewer), settings.HTTP.MaxQueues)
 	out.engine(c.opts.Counters())
 	out.keeping(&node)
 	if node.Group != nil {
@@ -163,7 +177,7 @@ func (out scrape) engine(c reading.Counters) {
 	out.one(gauge, "skipq_clients", "Open connections.", float64(c.Clients))
 	out.one(counter, "skipq_connections_total", "Connections accepted.", float64(c.Accepted))
 	out.one(counter, "skipq_connections_refused_total", "Connections refused by maxclients or protected mode.", float64(c.Refused))
-	out.one(counter, "skipq_auth_failures_total", "Wrong passwords given to AUTH and HELLO.", float64(c.WrongPasswords))
+	out.one(counter, "skipq_auth_failures_total", "Wrong passwords given to AUTH, HELLO and the HTTP port.", float64(c.WrongPasswords))
 	out.one(counter, "skipq_network_received_bytes_total", "Bytes from clients.", float64(c.BytesIn))
 	out.one(counter, "skipq_network_sent_bytes_total", "Bytes to clients.", float64(c.BytesOut))
 }

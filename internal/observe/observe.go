@@ -16,6 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
+	"skipq/internal/acl"
 	"skipq/internal/backlog"
 	"skipq/internal/config"
 	"skipq/internal/journal"
@@ -28,6 +29,7 @@ import (
 type Options struct {
 	Store      *store.Store
 	Settings   *config.Live
+	Users      *acl.Users
 	Log        zerolog.Logger
 	Version    string
 	Grouping   backlog.Grouping
@@ -79,9 +81,9 @@ func New(o Options) *Monitor {
 	}
 	m.routes.HandleFunc("GET /healthz", serveHealth)
 	m.routes.HandleFunc("GET /readyz", m.serveReadiness)
-	m.routes.Handle("GET /metrics", m.metricsHandler())
-	m.routes.HandleFunc("GET /api/overview", m.serveOverview)
-	m.routes.HandleFunc("GET /api/queue", m.serveQueue)
+	m.routes.Handle("GET /metrics", m.needs("info", m.metricsHandler()))
+	m.routes.HandleFunc("GET /api/overview", m.needs("qstats", m.serveOverview))
+	m.routes.HandleFunc("GET /api/queue", m.needs("qstats", m.serveQueue))
 	m.routes.HandleFunc("GET /api/jobs", m.serveJobs)
 	m.routes.HandleFunc("POST /api/action", m.serveAction)
 	// The command line is left out, since it may hold the password.
@@ -103,17 +105,17 @@ func (m *Monitor) Synced(took time.Duration) { m.syncs.Observe(took.Seconds()) }
 
 func (m *Monitor) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	setPolicies(w.Header())
-	if admit(w, r, m.opts.Settings.Get()) {
+	if r = m.admit(w, r); r != nil {
 		m.routes.ServeHTTP(w, r)
 	}
 }
 
 func (m *Monitor) ifProfiling(serve http.HandlerFunc) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
+	return m.needs("config|set", func(w http.ResponseWriter, r *http.Request) {
 		if !m.opts.Settings.Get().HTTP.Pprof {
 			http.Error(w, "Profiles are off. Turn them on with CONFIG SET http-pprof yes.", http.StatusNotFound)
 			return
 		}
 		serve(w, r)
-	}
+	})
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"skipq/internal/acl"
 	"skipq/internal/backlog"
 	"skipq/internal/config"
 	"skipq/internal/observe/reading"
@@ -23,7 +24,10 @@ import (
 )
 
 func options(settings *config.Settings, node Node) Options {
+	users := acl.NewUsers(acl.NewTable(nil))
+	users.SetRequirePass(settings.RequirePass)
 	return Options{
+		Users: users,
 		Store: store.New(time.Now), Settings: config.NewLive(settings), Log: zerolog.Nop(), Grouping: backlog.Ungrouped{},
 		ClientName: func(int64) string { return "" },
 		Counters:   func() reading.Counters { return reading.Counters{} },

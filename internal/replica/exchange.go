@@ -29,7 +29,7 @@ func (n *Node) foreign(m peer.Message) bool {
 func (n *Node) receive(m peer.Message) {
 	switch m.Raft.GetType() {
 	case raftpb.MsgApp, raftpb.MsgAppResp, raftpb.MsgHeartbeat, raftpb.MsgHeartbeatResp, raftpb.MsgTimeoutNow,
-		raftpb.MsgPreVote, raftpb.MsgPreVoteResp, raftpb.MsgVote, raftpb.MsgVoteResp:
+		raftpb.MsgPreVote, raftpb.MsgPreVoteResp, raftpb.MsgVote, raftpb.MsgVoteResp, raftpb.MsgTransferLeader:
 		if n.meantForUs(m) {
 			n.deliver(m)
 		}

@@ -100,7 +100,7 @@ func (l *loop) heir(asked uint16) (raftlog.Identity, error) {
 	case best != 0:
 		return best, nil
 	case asked == 0:
-		return 0, errors.New("no other voter is up")
+		return 0, ErrNoHeir
 	}
 	return 0, fmt.Errorf("node %d is not another voter that is up", asked)
 }

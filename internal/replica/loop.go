@@ -270,6 +270,9 @@ func (l *loop) hear(m peer.Message) error {
 	case m.Raft == nil:
 		l.note(m)
 		return nil
+	case kind == raftpb.MsgTransferLeader:
+		l.grantHandOver(m.Raft)
+		return nil
 	case kind == raftpb.MsgTimeoutNow && l.isUnfit(), l.mustIgnore(m.Raft):
 		return nil
 	case kind == raftpb.MsgHeartbeat && m.Raft.GetCommit() > l.last:

@@ -41,7 +41,7 @@ func (s *server) listenHTTP(running context.Context) (*httpPort, error) {
 	}
 	p := &httpPort{server: s}
 	p.monitor = observe.New(observe.Options{
-		Store: s.store, Settings: s.settings, Log: s.log, Version: Version,
+		Store: s.store, Settings: s.settings, Users: s.engine.Users(), Log: s.log, Version: Version,
 		Grouping: s.celery.Grouping, Layouts: joblib.Layouts(), ClientName: s.engine.ClientName,
 		Counters: s.engine.Counters, Consumers: s.engine.Consumers,
 		Node: func() observe.Node { return s.describe(running) },

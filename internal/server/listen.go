@@ -31,7 +31,7 @@ func (s *server) listen() ([]net.Listener, error) {
 		addr, isTCP := l.Addr().(*net.TCPAddr)
 		s.log.Info().Stringer("address", l.Addr()).Bool("tls", isTCP && addr.Port == settings.TLSPort).Msg("listening")
 		switch {
-		case !isTCP || addr.IP.IsLoopback() || settings.RequirePass != "":
+		case !isTCP || addr.IP.IsLoopback() || !s.engine.Users().Open():
 		case settings.ProtectedMode:
 			s.log.Warn().Stringer("address", addr).Msg("there is no password, so protected mode will refuse clients from other machines; set --requirepass")
 		case addr.Port != settings.TLSPort || settings.TLSAuthClients != "yes":

@@ -33,6 +33,7 @@ type backend interface {
 	beforeShutdown(commands.ShutdownMode) error
 	close(commands.ShutdownMode) error
 	info(set func(name string, value any))
+	copies() commands.Copies
 }
 
 // chooseBackend makes the server a single node or a node of a group.
@@ -45,6 +46,7 @@ func (s *server) chooseBackend() (err error) {
 	}
 	if err == nil {
 		s.engine.SetPersistence(s.backend)
+		s.engine.SetCopies(s.backend.copies)
 		s.engine.SetBackups(s.backend)
 		s.engine.ExtendInfo("Persistence", s.backend.info)
 	}

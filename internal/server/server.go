@@ -54,6 +54,9 @@ func Run(ctx context.Context, settings *config.Settings, log zerolog.Logger) err
 	tracer, flushTraces := tracing.Start(Version, log)
 	defer flushTraces()
 	s := newServer(settings, log, tracer, stop)
+	if err := s.engine.LoadUsers(); err != nil {
+		return err
+	}
 	if err := s.chooseBackend(); err != nil {
 		return err
 	}

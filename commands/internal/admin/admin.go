@@ -12,6 +12,7 @@ import (
 
 	"skipq/commands/internal/call"
 	"skipq/commands/internal/stats"
+	"skipq/internal/acl"
 	"skipq/internal/pubsub"
 	"skipq/internal/replica"
 	"skipq/internal/script"
@@ -23,6 +24,7 @@ import (
 type Server struct {
 	*call.Env
 	Table   *call.Table
+	Users   *acl.Users
 	Stats   *stats.Stats
 	Hub     *pubsub.Hub
 	Scripts *script.Engine
@@ -38,6 +40,8 @@ type Server struct {
 	Shutdown    func(mode ShutdownMode, force bool) error
 	Persistence Persistence
 	Transfers   Transfers
+	// Copies follows the changes made so far. It is nil if nothing keeps them.
+	Copies func() Copies
 	// Group and Discovery are nil on a single node.
 	Group     *replica.Node
 	Discovery Discovery
@@ -68,6 +72,10 @@ type Caller interface {
 	Quit()
 	// WatchGroup notes that the client watches or manages the group.
 	WatchGroup()
+	// Await blocks the client until the timeout, which is 0 for none, or until the function
+	// of that name returns, unless it is nil. That runs on a goroutine of its own, and must
+	// return soon after waiting turns false. The handler returns what Await does.
+	Await(c *call.Call, timeout time.Duration, until func(waiting func() bool), answer func(*resp.Writer)) error
 	// Later parks the connection until answer has run, on a goroutine of its own.
 	// The handler returns what Later does.
 	Later(answer func(*resp.Writer)) error
@@ -86,5 +94,5 @@ func New(env *call.Env) *Server {
 
 // Commands returns the rows of the server's commands.
 func (s *Server) Commands() []call.Command {
-	return slices.Concat(s.persistenceCommands(), s.serverCommands(), s.replicationCommands())
+	return slices.Concat(s.persistenceCommands(), s.serverCommands(), s.replicationCommands(), s.waitCommands(), clusterCommands())
 }

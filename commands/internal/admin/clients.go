@@ -36,6 +36,7 @@ type ClientInfo struct {
 	// Address and LocalAddress are the two ends of the connection, as Redis writes them.
 	Address, LocalAddress     string
 	Name, LibName, LibVersion string
+	User                      string
 	DB, Protocol              int
 	Age, Idle                 time.Duration
 	// LastCommand is nil before the first.
@@ -47,6 +48,9 @@ type ClientInfo struct {
 
 	Monitoring, Subscribed, Blocked, UnixSocket, NoEvict, NoTouch bool
 }
+
+// Line returns the client's line of CLIENT LIST.
+func (info *ClientInfo) Line() string { return string(info.appendLine(nil)) }
 
 // appendLine appends the client's line of CLIENT LIST.
 func (info *ClientInfo) appendLine(line []byte) []byte {
@@ -66,8 +70,8 @@ func (info *ClientInfo) appendLine(line []byte) []byte {
 	line = fmt.Appendf(line, "qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d rbs=0 rbp=0 obl=0 oll=0 omem=%d tot-mem=%d ",
 		buffers.QueryBuffer, buffers.QueryFree, info.QueuedBytes, buffers.Output,
 		buffers.QueryBuffer+buffers.QueryFree+info.QueuedBytes+buffers.Output)
-	return fmt.Appendf(line, "events=%s cmd=%s user=default redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
-		events, lastCommand, info.Protocol, info.LibName, info.LibVersion)
+	return fmt.Appendf(line, "events=%s cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
+		events, lastCommand, info.User, info.Protocol, info.LibName, info.LibVersion)
 }
 
 func (info *ClientInfo) flagLetters() string {
@@ -159,7 +163,7 @@ func (s *Server) clientKill(c *call.Call) error {
 		if i+1 == len(c.Args) {
 			return call.ErrSyntax
 		}
-		filter, err := killFilterArg(c, i)
+		filter, err := s.killFilterArg(c, i)
 		if err != nil {
 			return err
 		}
@@ -177,7 +181,7 @@ func notCaller(c *call.Call) clientFilter {
 }
 
 // killFilterArg parses arguments i and i+1.
-func killFilterArg(c *call.Call, i int) (clientFilter, error) {
+func (s *Server) killFilterArg(c *call.Call, i int) (clientFilter, error) {
 	value := string(c.Args[i+1])
 	switch {
 	case c.Is(i, "id"):
@@ -189,9 +193,11 @@ func killFilterArg(c *call.Call, i int) (clientFilter, error) {
 		return addressIs(value), nil
 	case c.Is(i, "laddr"):
 		return func(info *ClientInfo) bool { return info.LocalAddress == value }, nil
-	case c.Is(i, "user") && value != "default":
+	case c.Is(i, "user") && s.Users.Named(value) == nil:
 		return nil, call.Errorf("ERR No such user '%s'", c.Quoted(i+1))
-	case c.Is(i, "user"), c.Is(i, "skipme") && c.Is(i+1, "no"):
+	case c.Is(i, "user"):
+		return func(info *ClientInfo) bool { return info.User == value }, nil
+	case c.Is(i, "skipme") && c.Is(i+1, "no"):
 		return func(*ClientInfo) bool { return true }, nil
 	case c.Is(i, "skipme") && c.Is(i+1, "yes"):
 		return notCaller(c), nil

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"skipq/commands/internal/call"
+	"skipq/internal/acl"
 	"skipq/internal/glob"
 	"skipq/resp"
 )
@@ -159,22 +160,21 @@ func flagNames(cmd *call.Command) []string {
 	})
 }
 
-// categories derives Redis's ACL categories from the group and the flags.
 func categories(cmd *call.Command) []string {
-	in := func(group string) bool { return cmd.Group == group }
-	return wordsThatHold([]trait{
-		{"@keyspace", in("generic")}, {"@read", cmd.Has(call.ReadOnly) && !in("scripting")}, {"@write", cmd.Has(call.Write)},
-		{"@set", in("set")}, {"@sortedset", in("sorted-set")}, {"@list", in("list")}, {"@hash", in("hash")},
-		{"@string", in("string")}, {"@bitmap", in("bitmap")}, {"@stream", in("stream")},
-		{"@pubsub", cmd.Has(call.PubSub)}, {"@admin", cmd.Has(call.Admin)},
-		{"@fast", cmd.Has(call.Fast)}, {"@slow", !cmd.Has(call.Fast)}, {"@blocking", cmd.Has(call.Blocking)},
-		{"@dangerous", cmd.Has(call.Admin)}, {"@connection", in("connection")},
-		{"@transaction", in("transactions")}, {"@scripting", in("scripting")},
-	})
+	names := cmd.Needs.Categories.Names()
+	for i := range names {
+		names[i] = "@" + names[i]
+	}
+	return names
 }
 
-// writeKeySpecs gives the key positions in the form of Redis 7. The table knows
-// what a command does, not what it does to each key, so the flags err towards more.
+// keyFlags are the words of a key specification for each kind of access.
+var keyFlags = [...][]string{
+	acl.Metadata: {"RO"}, acl.Read: {"RO", "access"}, acl.Write: {"RW", "update"}, acl.ReadWrite: {"RW", "access", "update"},
+}
+
+// writeKeySpecs gives the key positions in the form of Redis 7. Keys that share
+// a range share their flags, and so those err towards more.
 func writeKeySpecs(cmd *call.Command, w *resp.Writer) {
 	type number struct {
 		name  string
@@ -195,11 +195,7 @@ func writeKeySpecs(cmd *call.Command, w *resp.Writer) {
 	open := func() {
 		w.Map(3)
 		w.BulkString("flags")
-		if cmd.Has(call.ReadOnly) {
-			writeStatusSet(w, []string{"RO", "access"})
-		} else {
-			writeStatusSet(w, []string{"RW", "access", "update"})
-		}
+		writeStatusSet(w, keyFlags[cmd.Needs.FirstKey|cmd.Needs.OtherKeys])
 	}
 	begin := func(index int) {
 		open()

@@ -29,7 +29,11 @@ func (s *Server) configGet(c *call.Call) error {
 	var names, values []string
 	add := func(name string, setting *config.Setting) {
 		if !slices.ContainsFunc(names, func(added string) bool { return strings.EqualFold(added, name) }) {
-			names, values = append(names, name), append(values, setting.Format(settings))
+			value := setting.Format(settings)
+			if setting.Secret && value != "" && c.Client.User() != s.Users.Default {
+				value = "(redacted)" // or whoever may read the settings could become the default user
+			}
+			names, values = append(names, name), append(values, value)
 		}
 	}
 	for _, parameter := range call.Strings(c.Args[2:]) {
@@ -79,5 +83,6 @@ func (s *Server) configResetStat(c *call.Call) error {
 	s.Scripts.ResetEvicted()
 	caller(c).Refresh()
 	s.Stats.Reset()
+	s.Users.Denials.ResetCounts()
 	return c.OK()
 }

@@ -12,6 +12,7 @@ import (
 
 	"skipq/commands/internal/call"
 	"skipq/commands/internal/stats"
+	"skipq/internal/acl"
 	"skipq/internal/process"
 	"skipq/internal/pubsub"
 	"skipq/internal/store"
@@ -125,7 +126,10 @@ func (s *Server) infoStats(c *call.Call, f *infoFields) error {
 	f.set("pubsub_patterns", channels[pubsub.Pattern])
 	f.set("pubsubshard_channels", channels[pubsub.Shard])
 	f.set("total_error_replies", errorReplies)
-	f.set("acl_access_denied_auth", st.WrongPasswords.Load())
+	f.set("acl_access_denied_auth", s.Users.Denials.Count(acl.DeniedAuth))
+	f.set("acl_access_denied_cmd", s.Users.Denials.Count(acl.DeniedCommand))
+	f.set("acl_access_denied_key", s.Users.Denials.Count(acl.DeniedKey))
+	f.set("acl_access_denied_channel", s.Users.Denials.Count(acl.DeniedChannel))
 	f.set("parallel_pops_exact", st.ExactPops.Load())
 	f.set("parallel_pops_relaxed", st.RelaxedPops.Load())
 	f.set("pop_collisions", st.Collisions.Load())

@@ -43,8 +43,7 @@ func (s *Server) replicationCommands() []call.Command {
 				Summary: "Shows the group as this node sees it."},
 			call.Help(),
 		}},
-		{Name: "sentinel", Arity: -2, Flags: anytime, Run: s.inGroup(s.sentinel),
-			Syntax: "subcommand [name]", Summary: "Says where a group's leader is, as Redis Sentinel would."},
+		s.sentinelCommand(),
 	}
 }
 
@@ -56,12 +55,6 @@ func (s *Server) inGroup(run func(*call.Call) error) func(*call.Call) error {
 		caller(c).WatchGroup()
 		return run(c)
 	}
-}
-
-// SENTINEL subcommand [name]
-func (s *Server) sentinel(c *call.Call) error {
-	s.Discovery.Answer(c.Reply, c.Args[1:])
-	return nil
 }
 
 // RAFT ADD id address

@@ -45,6 +45,7 @@ type Env struct {
 
 // Client is the way from a handler to the engine.
 type Client interface {
+	Caller
 	// ID numbers the connection.
 	ID() int64
 	// Block parks the connection, and runs c again whenever the wait may be over.

@@ -33,6 +33,7 @@ type Command struct {
 	ID     int
 	Group  string
 	Parent *Command
+	Needs  Needs
 	// Hook is what a job library adds to the command.
 	Hook   hook.Command
 	byWord map[string]*Command

@@ -52,6 +52,7 @@ func (t *Table) index(commands []Command, group string, parent *Command, byWord 
 		if parent != nil {
 			cmd.Name = parent.Name + "|" + cmd.Name
 		}
+		cmd.Needs = needsOf(cmd)
 		if len(cmd.Subcommands) > 0 {
 			cmd.byWord = make(map[string]*Command)
 			t.index(cmd.Subcommands, group, cmd, cmd.byWord)

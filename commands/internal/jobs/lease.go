@@ -28,7 +28,7 @@ func Commands() []call.Command {
 			Summary: "Manages the policies of sorted sets."},
 		{Name: "qpolicy", Arity: -2, Subcommands: policyCommands(true),
 			Summary: "Manages the policies of sorted sets, lists and Celery queues."},
-		{Name: "qstats", Arity: -1, Flags: call.ReadOnly | call.WholeKeyspace | call.Slow, Run: qstats, Parallel: qstatsParallel,
+		{Name: "qstats", Arity: -1, Flags: call.ReadOnly | call.WholeKeyspace | call.Slow, Keys: call.OneKey, Run: qstats, Parallel: qstatsParallel,
 			Syntax: "[key]", Summary: "Says how one queue, or every queue, is keeping up."},
 	}, operatorCommands()...)
 }

@@ -2,9 +2,12 @@ package jobs
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"skipq/commands/internal/call"
+	"skipq/internal/acl"
+	"skipq/internal/backlog"
 	"skipq/internal/store"
 )
 
@@ -78,6 +81,8 @@ func policySet(c *call.Call, lists bool) (err error) {
 	switch {
 	case err != nil:
 		return err
+	case !backlog.MayGovern(c.Rules(), c.Cmd.Name, &p):
+		return c.DenyKey(p.Pattern)
 	case max(len(p.Pattern), len(p.DeadLetter)) > longestPattern:
 		return call.Errorf("ERR a policy's pattern and dead-letter key may have at most %d bytes", longestPattern)
 	case len(c.DB.Policies()) >= mostPolicies && c.DB.PolicyNamed(p.Pattern) == nil:
@@ -103,6 +108,9 @@ func rateArgs(c *call.Call, i int) (jobs int, period time.Duration, err error) {
 // ZPOLICY or QPOLICY GET pattern
 func policyGet(c *call.Call, lists bool) error {
 	name := c.Args[2]
+	if !c.Rules().Allows(c.Cmd.Name, acl.Read, string(name)) {
+		return c.DenyKey(string(name))
+	}
 	p := c.DB.Policy(name)
 	if lists && c.DB.QueueState(name).Kind == store.KindList {
 		p = c.DB.PolicyFor(name, store.KindList)
@@ -115,12 +123,21 @@ func policyGet(c *call.Call, lists bool) error {
 }
 
 // ZPOLICY or QPOLICY DEL pattern
-func policyDel(c *call.Call) error { return c.OneIf(c.DB.DeletePolicy(string(c.Args[2]))) }
+func policyDel(c *call.Call) error {
+	pattern := string(c.Args[2])
+	if !backlog.MayGovern(c.Rules(), c.Cmd.Name, &store.Policy{Pattern: pattern}) {
+		return c.DenyKey(pattern)
+	}
+	return c.OneIf(c.DB.DeletePolicy(pattern))
+}
 
 // ZPOLICY or QPOLICY LIST
 func policyList(c *call.Call, lists bool) error {
-	c.Reply.Array(len(c.DB.Policies()))
-	for _, p := range c.DB.Policies() {
+	visible := slices.DeleteFunc(slices.Clone(c.DB.Policies()), func(p *store.Policy) bool {
+		return !c.Rules().AllowsMatches(c.Cmd.Name, acl.Read, p.Pattern)
+	})
+	c.Reply.Array(len(visible))
+	for _, p := range visible {
 		writePolicy(c, p, lists)
 	}
 	return nil

@@ -33,18 +33,23 @@ func survey(c *call.Call, hold store.Hold) backlog.Survey {
 	return backlog.Survey{Store: c.Env.Store, DB: c.DB, Hold: hold, Grouping: c.Env.Grouping, Layouts: c.Env.Layouts}
 }
 
-func stateArg(c *call.Call) (backlog.State, error) {
+// stateArg parses the state, and checks the user against the keys that its jobs are in.
+func stateArg(c *call.Call, hold store.Hold) (backlog.State, error) {
 	state, ok := backlog.ParseState(string(c.Args[2]))
 	if !ok {
 		return 0, call.ErrSyntax
 	}
-	return state, nil
+	key, forbidden, err := survey(c, hold).Forbidden(c.Rules(), c.Cmd.Name, c.Cmd.Needs.FirstKey, string(c.Args[1]), state)
+	if err == nil && forbidden {
+		err = c.DenyKey(key)
+	}
+	return state, err
 }
 
 // QJOBS queue state [MATCH text] [CURSOR cursor] [COUNT count]
 func qjobs(c *call.Call) (err error) {
 	q := backlog.Query{Queue: string(c.Args[1]), Count: 10}
-	q.State, err = stateArg(c)
+	q.State, err = stateArg(c, backlog.Held)
 	for i := 3; i < len(c.Args) && err == nil; i += 2 {
 		switch {
 		case i+1 == len(c.Args):
@@ -106,7 +111,7 @@ func writeJob(c *call.Call, job *backlog.Job) {
 // QREQUEUE or QDELETE queue state id [id ...]
 func byID(act func(backlog.Survey, string, backlog.State, []string) (int, error)) func(*call.Call) error {
 	return func(c *call.Call) error {
-		state, err := stateArg(c)
+		state, err := stateArg(c, backlog.Held)
 		if err != nil {
 			return err
 		}
@@ -125,11 +130,11 @@ func qrequeueall(c *call.Call) error {
 	return replyCount(c, n, err)
 }
 
-// qrequeueallParallel lets others run between batches. It leaves an error to
+// qrequeueallParallel lets others run between batches. It leaves the store's error to
 // qrequeueall, unless jobs have moved already.
 func qrequeueallParallel(c *call.Call) bool {
 	n, err := requeueAll(c, c.DB.Tx().Hold)
-	if err != nil && n == 0 {
+	if err != nil && n == 0 && !errors.As(err, new(call.Error)) {
 		return false
 	}
 	if err = replyCount(c, n, err); err != nil {
@@ -139,7 +144,7 @@ func qrequeueallParallel(c *call.Call) bool {
 }
 
 func requeueAll(c *call.Call, hold store.Hold) (int, error) {
-	state, err := stateArg(c)
+	state, err := stateArg(c, hold)
 	if err != nil {
 		return 0, err
 	}

@@ -23,7 +23,8 @@ func queueStats(c *call.Call, hold store.Hold) error {
 		if err != nil {
 			return err
 		}
-		if !found {
+		q, visible := q.VisibleTo(c.Rules())
+		if !found || !visible {
 			return c.Null()
 		}
 		writeQueue(c, &q)
@@ -33,9 +34,15 @@ func queueStats(c *call.Call, hold store.Hold) error {
 	if err != nil {
 		return err
 	}
-	c.Reply.Array(len(queues))
-	for i := range queues {
-		writeQueue(c, &queues[i])
+	visible, rules := queues[:0], c.Rules()
+	for _, whole := range queues {
+		if q, ok := whole.VisibleTo(rules); ok {
+			visible = append(visible, q)
+		}
+	}
+	c.Reply.Array(len(visible))
+	for i := range visible {
+		writeQueue(c, &visible[i])
 	}
 	return nil
 }

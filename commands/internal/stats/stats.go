@@ -18,7 +18,7 @@ type Stats struct {
 
 	ExactPops, RelaxedPops, Collisions atomic.Uint64
 	// RejectedConnections were turned away before their first command.
-	RejectedConnections, WrongPasswords atomic.Uint64
+	RejectedConnections atomic.Uint64
 
 	Slowlog Slowlog
 	totals  totals
@@ -103,7 +103,7 @@ func (st *Stats) Reset() {
 			zero(&cmd.durations[j])
 		}
 	}
-	zero(&st.ExactPops, &st.RelaxedPops, &st.Collisions, &st.RejectedConnections, &st.WrongPasswords)
+	zero(&st.ExactPops, &st.RelaxedPops, &st.Collisions, &st.RejectedConnections)
 	st.totals.reset()
 	st.mu.Lock()
 	defer st.mu.Unlock()

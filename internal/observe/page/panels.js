@@ -15,7 +15,8 @@ export const soft = (text) => html("span", { class: "soft" }, text);
 export const figure = (n, format = count, tone) => html("span", { class: n === 0 ? "zero" : tone && `toned ${tone}` }, format(n));
 const wait = (seconds) => figure(seconds, (s) => (s === 0 ? "–" : duration(s)));
 
-export function serverFacts({ group, clients, memory, maxMemory, uptime, version }) {
+export function serverFacts({ group, clients, memory, maxMemory, uptime, version, limited }) {
+  if (limited) return [group && term("Role", group.Role), term("Version", version)];
   return [
     group && [term("Role", group.Role), term("Term", String(group.Term)), term("Lag", count(group.Lag))],
     term("Clients", count(clients)),
@@ -100,6 +101,9 @@ export function firstSteps({ port, celery }) {
 }
 
 export function consumerList({ consumers, allConsumers }) {
+  if (!consumers && allConsumers > 0) {
+    return [heading("Consumers", `${plural(allConsumers, "client")} whose latest wait was on this queue`), none("Listing them needs a user with the rule +client|list.")];
+  }
   if (!consumers) {
     return [heading("Consumers", ""), none("No connected client has had to wait on this queue. Clients that poll, or have always found a job, show only in the rate out.")];
   }
