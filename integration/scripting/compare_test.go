@@ -95,3 +95,17 @@ func TestRandomProgramsRunAsOnRedis(t *testing.T) {
 		})
 	}
 }
+
+func TestDamagedProgramsAreRefusedAsOnRedis(t *testing.T) {
+	t.Parallel()
+	random := testseed.Rand(t)
+	skipq, redis := harness.Start(t, harness.Options{Plain: true}).Dial(), harness.Redis(t).Dial()
+	for range *programs {
+		source := corpus.Grammars["control"].Program(random.IntN)
+		cut := random.IntN(len(source))
+		source = source[:cut] + source[min(cut+1<<random.IntN(12), len(source)):]
+		if got, want := skipq.Do("SCRIPT", "LOAD", source), redis.Do("SCRIPT", "LOAD", source); got != want {
+			t.Fatalf("%s\nskipq %q\nRedis %q", source, got, want)
+		}
+	}
+}

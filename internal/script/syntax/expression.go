@@ -186,7 +186,7 @@ func (p *parser) function(line int, method bool) *Function {
 		f.Body = slices.Insert(f.Body, 0, Stmt(&arg))
 	}
 	p.expectClosing("end", "function", line)
-	p.forget(0)
+	p.forget(p.scope, 0)
 	p.scope = p.scope.outer
 	return f
 }

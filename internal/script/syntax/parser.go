@@ -163,12 +163,12 @@ func (p *parser) declare(names ...string) []*Variable {
 	return slices.Clone(s.locals[len(s.locals)-len(names):])
 }
 
-// forget takes all but the function's first n locals out of scope.
-func (p *parser) forget(n int) {
-	for _, v := range slices.Backward(p.scope.locals[n:]) {
+// forget takes all but a function's first n locals out of scope.
+func (p *parser) forget(s *scope, n int) {
+	for _, v := range slices.Backward(s.locals[n:]) {
 		p.visible[v.Name] = v.shadowed
 	}
-	p.scope.locals = p.scope.locals[:n]
+	s.locals = s.locals[:n]
 }
 
 // resolve returns the innermost variable called name, or else a global.

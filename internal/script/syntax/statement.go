@@ -20,7 +20,7 @@ func (p *parser) statements() (body Block) {
 }
 
 func (p *parser) block() Block {
-	defer p.forget(len(p.scope.locals))
+	defer p.forget(p.scope, len(p.scope.locals))
 	return p.statements()
 }
 
@@ -39,7 +39,7 @@ func (p *parser) statement(line int) Stmt {
 	case p.accept("for"):
 		return p.forStatement(line)
 	case p.accept("repeat"):
-		defer p.forget(len(p.scope.locals))
+		defer p.forget(p.scope, len(p.scope.locals))
 		p.scope.loops++
 		body := p.statements()
 		p.scope.loops--
@@ -89,7 +89,7 @@ func (p *parser) loopBody(opener string, line int) Block {
 }
 
 func (p *parser) forStatement(line int) Stmt {
-	defer p.forget(len(p.scope.locals))
+	defer p.forget(p.scope, len(p.scope.locals))
 	names := p.names()
 	if len(names) == 1 && p.accept("=") {
 		s := &NumericFor{Start: p.expression(), Step: Number(1)}
