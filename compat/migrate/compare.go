@@ -8,10 +8,6 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// deadlineSlack is how far apart, in milliseconds, two readings of one deadline
-// may be. Each is the sum of two replies that were not made at the same instant.
-const deadlineSlack = 1000
-
 func (d *database) compare(ctx context.Context) error {
 	if err := d.walk(ctx, d.compareSmall, d.compareLarge); err != nil {
 		return err
@@ -20,71 +16,68 @@ func (d *database) compare(ctx context.Context) error {
 }
 
 func (d *database) compareSmall(ctx context.Context, keys []*key) error {
-	tx := d.target.TxPipeline()
-	now := tx.Time(ctx)
-	outlines, probes := make([]outline, len(keys)), make([]*redis.Cmd, len(keys))
-	for i, k := range keys {
-		if k.readable() {
-			outlines[i] = queueOutline(ctx, tx, now, k)
-			probes[i] = tx.Do(ctx, k.kind.probe(k.name, k.value)...)
+	keys = d.reportObstacles(keys...)
+	lengths, probes := make([]*redis.Cmd, len(keys)), make([]*redis.Cmd, len(keys))
+	expiries, err := readTimed(ctx, d.target, keys, func(tx redis.Pipeliner) {
+		for i, k := range keys {
+			lengths[i], probes[i] = tx.Do(ctx, k.kind.length, k.name), tx.Do(ctx, k.kind.probe(k.name, k.value)...)
 		}
-	}
-	if err := execReads(ctx, tx); err != nil {
+	})
+	if err != nil {
 		return fmt.Errorf("reading the target: %w", err)
 	}
 	for i, k := range keys {
-		d.judge(k, outlines[i], k.readable() && k.kind.holds(k.value, probes[i]))
+		d.judge(k, expiries[i], lengths[i].Val() == k.length && k.kind.holds(k.value, probes[i]))
 	}
 	return nil
 }
 
 func (d *database) compareLarge(ctx context.Context, k *key) error {
 	held := true
-	err := d.readLarge(ctx, k, func(p piece) error {
-		pipe := d.target.Pipeline()
-		probe := pipe.Do(ctx, k.kind.probe(k.name, p)...)
-		err := execReads(ctx, pipe)
-		held = held && k.kind.holds(p, probe)
+	err := d.readLarge(ctx, k, func(p piece) (err error) {
+		if held {
+			held, err = d.targetHolds(ctx, k, p)
+		}
 		return err
 	})
-	if err != nil {
+	if err != nil || len(d.reportObstacles(k)) == 0 {
 		return err
 	}
-	var found outline
-	if k.readable() {
-		tx := d.target.TxPipeline()
-		found = queueOutline(ctx, tx, tx.Time(ctx), k)
-		if err := execReads(ctx, tx); err != nil {
-			return fmt.Errorf("reading the target: %w", err)
-		}
+	var length *redis.Cmd
+	expiries, err := readTimed(ctx, d.target, []*key{k}, func(tx redis.Pipeliner) { length = tx.Do(ctx, k.kind.length, k.name) })
+	if err != nil {
+		return fmt.Errorf("reading the target: %w", err)
 	}
-	d.judge(k, found, held)
+	d.judge(k, expiries[0], held && length.Val() == k.length)
 	return nil
 }
 
-// An outline is what the target says of a key, but for its elements.
-type outline struct {
-	now         *redis.TimeCmd
-	length, ttl *redis.Cmd
+func (d *database) targetHolds(ctx context.Context, k *key, p piece) (bool, error) {
+	if k.kind == streamKind {
+		return p.stream.heldIn(ctx, d.target, k.name)
+	}
+	pipe := d.target.Pipeline()
+	probe := pipe.Do(ctx, k.kind.probe(k.name, p)...)
+	err := execReads(ctx, pipe)
+	return k.kind.holds(p, probe), err
 }
 
-func queueOutline(ctx context.Context, tx redis.Pipeliner, now *redis.TimeCmd, k *key) outline {
-	return outline{now: now, length: tx.Do(ctx, k.kind.length, k.name), ttl: tx.Do(ctx, "PTTL", k.name)}
+// reportObstacles reports the keys that could not be read, and returns those that were.
+func (d *database) reportObstacles(keys ...*key) []*key {
+	for _, k := range keys {
+		if k.obstacle != nil {
+			d.problem(k.name, k.obstacle.Error())
+		}
+	}
+	return readable(keys)
 }
 
-// judge reports on k, given whether the target holds each of its elements.
-func (d *database) judge(k *key, found outline, held bool) {
-	if k.obstacle != nil {
-		d.problem(k.name, k.obstacle.Error())
-	}
-	if !k.readable() {
-		return
-	}
-	at, exists := deadline(found.now, found.ttl)
-	sameValue := held && found.length.Val() == k.length
+// judge reports on k, given what the target has under its name.
+func (d *database) judge(k *key, found expiry, sameValue bool) {
+	at, exists := found.at, found.exists
 	sameDeadline := max(at-k.deadline, k.deadline-at) <= deadlineSlack
 	switch {
-	case !exists && k.deadline != 0 && k.deadline-deadlineSlack <= found.now.Val().UnixMilli():
+	case !exists && k.deadline != 0 && k.deadline-deadlineSlack <= found.now:
 		// It expired between the two reads.
 	case !exists:
 		d.problem(k.name, "it is missing from the target, so it was written or removed during the import")

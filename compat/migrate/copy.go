@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -32,7 +33,7 @@ func (d *database) copySmall(ctx context.Context, keys []*key) error {
 	tx := d.target.TxPipeline()
 	installs := make([]install, len(keys))
 	for i, k := range keys {
-		tx.Do(ctx, k.kind.writePiece(staging, k.value)...)
+		queueAll(ctx, tx, k.kind.writePiece(staging, k.value))
 		installs[i] = d.queueInstall(ctx, tx, staging, k)
 	}
 	return d.execInstalls(ctx, tx, installs...)
@@ -59,17 +60,19 @@ func (d *database) stage(ctx context.Context, k *key) error {
 	defer d.target.Unlink(context.WithoutCancel(ctx), staging) // If this fails, it expires.
 	begun := false
 	err := d.readLarge(ctx, k, func(p piece) error {
-		tx := d.target.TxPipeline()
-		exists := tx.Exists(ctx, staging)
-		tx.Do(ctx, k.kind.writePiece(staging, p)...)
-		tx.Expire(ctx, staging, stagingTTL)
-		if cmds, err := tx.Exec(ctx); err != nil {
-			return writeError(cmds, err)
+		for commands := range slices.Chunk(k.kind.writePiece(staging, p), pieceElements) {
+			tx := d.target.TxPipeline()
+			exists := tx.Exists(ctx, staging)
+			queueAll(ctx, tx, commands)
+			tx.Expire(ctx, staging, stagingTTL)
+			if cmds, err := tx.Exec(ctx); err != nil {
+				return writeError(cmds, err)
+			}
+			if begun && exists.Val() == 0 {
+				return errStagingLost
+			}
+			begun = true
 		}
-		if begun && exists.Val() == 0 {
-			return errStagingLost
-		}
-		begun = true
 		return nil
 	})
 	if err != nil || !k.readable() {
@@ -77,6 +80,12 @@ func (d *database) stage(ctx context.Context, k *key) error {
 	}
 	tx := d.target.TxPipeline()
 	return d.execInstalls(ctx, tx, d.queueInstall(ctx, tx, staging, k))
+}
+
+func queueAll(ctx context.Context, tx redis.Pipeliner, commands [][]any) {
+	for _, command := range commands {
+		tx.Do(ctx, command...)
+	}
 }
 
 // An install is the queued commands that give a staged value its real name.
@@ -105,7 +114,7 @@ func (d *database) queueInstall(ctx context.Context, tx redis.Pipeliner, staging
 func (d *database) execInstalls(ctx context.Context, tx redis.Pipeliner, installs ...install) error {
 	// A rename finds no key if the deadline has just passed, which is as it should be.
 	cmds, err := tx.Exec(ctx)
-	if err := firstError(cmds, err, func(err error) bool { return redis.HasErrorPrefix(err, "no such key") }); err != nil {
+	if err := firstError(cmds, err, noSuchKey); err != nil {
 		return writeError(cmds, err)
 	}
 	for _, in := range installs {

@@ -14,7 +14,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 )
+
+// tidyingTime is how long an interrupted import waits for the target to remove an unfinished key.
+const tidyingTime = 5 * time.Second
 
 // Options say what to copy where.
 type Options struct {
@@ -58,6 +62,14 @@ func Import(ctx context.Context, opts Options) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	tidying, stopTidying := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopTidying()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(tidyingTime, stopTidying) })()
+	source.hangUpWith(ctx)
+	target.hangUpWith(tidying)
+
 	run := &importRun{Options: opts}
 	defer run.close()
 	if err := run.execute(ctx, source, target); err != nil {
@@ -91,7 +103,12 @@ func (r *importRun) execute(ctx context.Context, source, target server) error {
 	if err := r.include(ctx, from.keyspaces, source, target); err != nil {
 		return err
 	}
-	return r.phase(ctx, "comparing", (*database).compare)
+	if err := r.phase(ctx, "comparing", (*database).compare); err != nil {
+		return err
+	}
+	// A replica that has lost its link meanwhile agrees with a copy that is out of date.
+	_, err = source.describe(ctx)
+	return err
 }
 
 // plan chooses the databases, and finds before the first write whatever would

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
-	"math"
 	"slices"
 	"strconv"
 
@@ -165,19 +164,17 @@ func measure(ctx context.Context, source redis.Cmdable, keys []*key) error {
 // readSmall reads the values and deadlines of keys in one transaction.
 func (d *database) readSmall(ctx context.Context, keys []*key) error {
 	keys = readable(keys)
-	tx := d.source.TxPipeline()
-	now := tx.Time(ctx)
-	values, ttls := make([]*redis.Cmd, len(keys)), make([]*redis.Cmd, len(keys))
-	for i, k := range keys {
-		ttls[i] = tx.Do(ctx, "PTTL", k.name)
-		values[i] = tx.Do(ctx, k.kind.readWhole(k.name)...)
-	}
-	if err := execReads(ctx, tx); err != nil {
+	values := make([]*redis.Cmd, len(keys))
+	expiries, err := readTimed(ctx, d.source, keys, func(tx redis.Pipeliner) {
+		for i, k := range keys {
+			values[i] = tx.Do(ctx, k.kind.readWhole(k.name)...)
+		}
+	})
+	if err != nil {
 		return err
 	}
 	for i, k := range keys {
-		var exists bool
-		if k.deadline, exists = deadline(now, ttls[i]); !exists {
+		if k.deadline = expiries[i].at; !expiries[i].exists {
 			k.kind = nil
 			continue
 		}
@@ -185,12 +182,11 @@ func (d *database) readSmall(ctx context.Context, keys []*key) error {
 			k.obstacle = errChanging
 			continue
 		}
-		var err error
-		if k.value.items, err = items(values[i].Val()); err != nil {
+		if k.value, err = k.kind.parseWhole(values[i].Val()); err != nil {
 			return err
 		}
 		k.length = k.kind.count(k.value)
-		if len(k.value.items) == 0 { // It expired between the two commands.
+		if len(k.value.items) == 0 && k.kind != streamKind { // It expired between the two commands.
 			k.kind = nil
 		} else if err := d.checkFields(ctx, k, k.value); errors.Is(err, errFieldExpiry) {
 			k.obstacle = err
@@ -208,33 +204,24 @@ func (d *database) readLarge(ctx context.Context, k *key, visit func(piece) erro
 		if err := measure(ctx, source, []*key{k}); err != nil || !k.readable() {
 			return err
 		}
-		for position := uint64(0); ; {
-			p, next, err := readPiece(ctx, source, k, position)
-			if err == nil && len(p.items) > 0 {
-				if err = d.checkFields(ctx, k, p); err == nil {
-					err = visit(p)
-				}
-			}
-			if err != nil {
-				return err
-			}
-			if position = next; position == 0 {
-				break
-			}
-		}
-		tx := source.TxPipeline()
-		now, ttl := tx.Time(ctx), tx.Do(ctx, "PTTL", k.name)
-		if _, err := tx.Exec(ctx); err != nil {
+		if err := d.readPieces(ctx, source, k, visit); err != nil {
 			return err
 		}
-		var exists bool
-		if k.deadline, exists = deadline(now, ttl); !exists {
+		// Reading the time may take several transactions, and the first would end the watch.
+		expiries, err := readTimed(ctx, d.source, []*key{k}, nil)
+		if err != nil {
+			return err
+		}
+		if k.deadline = expiries[0].at; !expiries[0].exists {
 			k.kind = nil
 		}
-		return nil
+		tx := source.TxPipeline()
+		tx.Exists(ctx, k.name)
+		_, err = tx.Exec(ctx)
+		return err
 	}, k.name)
 	switch {
-	case errors.Is(err, redis.TxFailedErr) || wrongType(err):
+	case errors.Is(err, redis.TxFailedErr) || changedKind(err):
 		k.obstacle = errChanging
 	case errors.Is(err, errFieldExpiry):
 		k.obstacle = err
@@ -242,6 +229,23 @@ func (d *database) readLarge(ctx context.Context, k *key, visit func(piece) erro
 		return err
 	}
 	return nil
+}
+
+func (d *database) readPieces(ctx context.Context, source *redis.Tx, k *key, visit func(piece) error) error {
+	if k.kind == streamKind {
+		return readStream(ctx, source, k, visit)
+	}
+	for position := uint64(0); ; {
+		p, next, err := readPiece(ctx, source, k, position)
+		if err == nil && len(p.items) > 0 {
+			if err = d.checkFields(ctx, k, p); err == nil {
+				err = visit(p)
+			}
+		}
+		if position = next; err != nil || position == 0 {
+			return err
+		}
+	}
 }
 
 // readPiece reads from a position or cursor, and returns the next; 0 at the end.
@@ -257,7 +261,7 @@ func readPiece(ctx context.Context, source *redis.Tx, k *key, position uint64) (
 	}
 	p.start = int64(position)
 	end := p.start + k.pieceLength()
-	cmd := redis.NewCmd(ctx, k.kind.slice, k.name, p.start, end-1)
+	cmd := redis.NewCmd(ctx, k.kind.readSlice(k.name, p.start, k.pieceLength())...)
 	if err := source.Process(ctx, cmd); err != nil {
 		return p, 0, err
 	}
@@ -279,39 +283,6 @@ func (d *database) checkFields(ctx context.Context, k *key, p piece) error {
 	}
 	return err
 }
-
-// deadline adds a reply to PTTL to the time on the same server. PEXPIRETIME would
-// do, but only from Redis 7.
-func deadline(now *redis.TimeCmd, pttl *redis.Cmd) (at int64, exists bool) {
-	ttl, _ := pttl.Int64()
-	if ttl < 0 {
-		return 0, ttl == -1
-	}
-	at = now.Val().UnixMilli()
-	return at + min(ttl, math.MaxInt64-at), true
-}
-
-// execReads runs a pipeline, and leaves to the caller the errors that only say
-// that a key is missing or of another type.
-func execReads(ctx context.Context, pipe redis.Pipeliner) error {
-	cmds, err := pipe.Exec(ctx)
-	return firstError(cmds, err, func(err error) bool { return errors.Is(err, redis.Nil) || wrongType(err) })
-}
-
-// firstError takes the results of a pipeline and returns the first error that is not to be ignored.
-func firstError(cmds []redis.Cmder, err error, ignore func(error) bool) error {
-	if err == nil || !ignore(err) {
-		return err
-	}
-	for _, cmd := range cmds {
-		if err := cmd.Err(); err != nil && !ignore(err) {
-			return err
-		}
-	}
-	return nil
-}
-
-func wrongType(err error) bool { return redis.HasErrorPrefix(err, "WRONGTYPE") }
 
 func readable(keys []*key) []*key {
 	return slices.DeleteFunc(slices.Clone(keys), func(k *key) bool { return !k.readable() })

@@ -1,8 +1,10 @@
 package migrate
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"net"
 	"net/url"
 	"regexp"
 	"strconv"
@@ -51,6 +53,21 @@ func (s server) redact(text string) string {
 	return strings.ReplaceAll(text, s.options.Password, "***")
 }
 
+// hangUpWith closes the server's connections when ctx ends, since go-redis waits for a
+// reply whatever becomes of its command's context.
+func (s server) hangUpWith(ctx context.Context) {
+	options := *s.options
+	options.DialTimeout = cmp.Or(options.DialTimeout, 5*time.Second)
+	dial := redis.NewDialer(&options)
+	s.options.Dialer = func(dialCtx context.Context, network, address string) (net.Conn, error) {
+		conn, err := dial(dialCtx, network, address)
+		if err == nil {
+			context.AfterFunc(ctx, func() { _ = conn.Close() })
+		}
+		return conn, err
+	}
+}
+
 func (s server) open(database int) *redis.Client {
 	options := *s.options
 	options.DB = database
@@ -87,6 +104,8 @@ func (s server) describe(ctx context.Context) (description, error) {
 		return description{}, fmt.Errorf("%s is a node of a Redis Cluster, which import does not support", s)
 	case strings.Contains(info, "\nloading:1"):
 		return description{}, fmt.Errorf("%s is still loading its data; try again when it has finished", s)
+	case strings.Contains(info, "\nmaster_link_status:down"):
+		return description{}, fmt.Errorf("%s is a replica whose link to its master is down, so its data may be out of date; give the master's address", s)
 	case !strings.Contains(info, "# Keyspace"):
 		return description{}, fmt.Errorf("%s lists no keyspace in INFO; give the address of a data node, not of a sentinel or proxy", s)
 	}

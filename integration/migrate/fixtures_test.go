@@ -99,6 +99,8 @@ func value(t *testing.T, client *redis.Client, name string) (v any) {
 		v, err = client.HGetAll(ctx, name).Result()
 	case "zset":
 		v, err = client.ZRangeWithScores(ctx, name, 0, -1).Result()
+	case "stream":
+		v, err = streamValue(ctx, client, name)
 	default:
 		v, err = client.Get(ctx, name).Result()
 	}
@@ -111,6 +113,14 @@ func value(t *testing.T, client *redis.Client, name string) (v any) {
 // tap returns the URL of a relay to s. Before it passes on what a client has
 // sent, it tells before how many bytes that connection has carried.
 func tap(t *testing.T, s *harness.Server, before func(sent int)) string {
+	return rewrite(t, s, func(sent int, request []byte) []byte {
+		before(sent)
+		return request
+	})
+}
+
+// rewrite is tap for a relay that may change what it passes on.
+func rewrite(t *testing.T, s *harness.Server, change func(sent int, request []byte) []byte) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
@@ -133,8 +143,7 @@ func tap(t *testing.T, s *harness.Server, before func(sent int)) string {
 			if err != nil {
 				return
 			}
-			before(sent)
-			if _, err := server.Write(buffer[:n]); err != nil {
+			if _, err := server.Write(change(sent, buffer[:n])); err != nil {
 				return
 			}
 			sent += n

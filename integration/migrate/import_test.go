@@ -95,13 +95,13 @@ func TestNamesWhatItCannotCopy(t *testing.T) {
 	fill(t, source.Client(), "small:", 3, 0)
 	fill(t, source.Client(), "large:", 1500, 0)
 	conn := source.Dial()
-	conn.Expect("$3\r\n1-1\r\n", "XADD", "events\x1b[2J\n", "1-1", "a", "b")
+	conn.Expect(":1\r\n", "HSET", "events\x1b[2J\n", "", "b")
 	conn.Expect(":1\r\n", "HSET", "plain", "a", "b")
-	for _, name := range []string{"small:hash", "large:hash"} {
+	for _, name := range []string{"events\x1b[2J\n", "small:hash", "large:hash"} {
 		conn.Expect("*1\r\n:1\r\n", "HEXPIRE", name, "3600", "FIELDS", "1", "")
 	}
 	expect(t, startImport(t, "--from", source.URL(), "--to", target.URL()), 1,
-		`key "events\x1b[2J\n": its type is "stream"`,
+		`key "events\x1b[2J\n": it has fields with their own expiry`,
 		`key "small:hash": it has fields with their own expiry`,
 		`key "large:hash": it has fields with their own expiry`,
 		"Keys copied: 9. The same on both servers: 9. Not the same: 3.")
