@@ -96,7 +96,7 @@ func (sc scenario) command(g *generator, pattern string) []step {
 		s.script = pick(g, "return redis.call(unpack(ARGV))", "return redis.pcall(unpack(ARGV))",
 			"redis.setresp(3) return redis.pcall(unpack(ARGV))")
 	}
-	if s.is("xinfo") { // Lua's tables would shuffle its maps
+	if s.is("xinfo", "xread", "xreadgroup") { // Lua's tables would shuffle their maps
 		s.script = strings.TrimPrefix(s.script, "redis.setresp(3) ")
 	}
 	listing, random := listings[s.name()]

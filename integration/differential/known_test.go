@@ -32,6 +32,15 @@ func (e exchange) isOwnWay() bool {
 	return e.is("command") && e.has("getkeys") && malformed
 }
 
+// valkeyLostCount reports whether Valkey knows fewer groups' lags than Redis does, as
+// it may after a deletion. Redis cannot decide then, since it lacks other fields of 7.2.
+func (e exchange) valkeyLostCount() bool {
+	unknown := func(r reply) int {
+		return strings.Count(r.String(), "lag\r\n$-1") + strings.Count(r.String(), "lag\r\n_")
+	}
+	return e.is("xinfo") && unknown(e.valkey) > unknown(e.redis) && unknown(e.skipq) < unknown(e.valkey)
+}
+
 // A move is a case where Valkey has left Redis 7.2, and the older Redis decides.
 type move struct {
 	applies  func(exchange) bool
