@@ -16,10 +16,19 @@ import (
 	"skipq/internal/store/zset"
 )
 
-// fixture is a data directory that every release must be able to open.
-const fixture = "testdata/format1"
+// A fixture is a data directory that every later release must be able to open.
+type fixture struct {
+	dir      string
+	generate func(t *testing.T, fs vfs.FS, dir string)
+	content  string
+}
 
-var writeFixture = flag.Bool("write-fixture", false, "replace "+fixture+"; only while no release has written that format")
+var (
+	format1 = fixture{"testdata/format1", generateFixture, fixtureContent}
+	format2 = fixture{"testdata/format2", generateFormat2, format2Content}
+
+	writeFixture = flag.String("write-fixture", "", "a fixture's directory to replace; only while no release has written that format")
+)
 
 // fixtureContent is what generateFixture's changes come to.
 const fixtureContent = `db 0 "binary\x00\xff" expires 0: string ["\x00\r\n\xfe"]
@@ -133,38 +142,44 @@ func generateFixture(t *testing.T, fs vfs.FS, dir string) {
 	must(t, k.log.Close())
 }
 
-// loadFixture copies the fixture into memory.
-func loadFixture(t *testing.T) *vfs.Mem {
-	if *writeFixture {
-		must(t, os.RemoveAll(fixture))
-		generateFixture(t, vfs.OS{}, fixture)
-		must(t, os.Remove(fixture+"/"+LockName))
+// load copies the fixture into memory.
+func (f fixture) load(t *testing.T) *vfs.Mem {
+	if *writeFixture == f.dir {
+		must(t, os.RemoveAll(f.dir))
+		f.generate(t, vfs.OS{}, f.dir)
+		must(t, os.Remove(f.dir+"/"+LockName))
 	}
-	entries, err := os.ReadDir(fixture)
+	entries, err := os.ReadDir(f.dir)
 	must(t, err)
 	all := map[string][]byte{}
 	for _, entry := range entries {
-		all[entry.Name()], err = os.ReadFile(fixture + "/" + entry.Name())
+		all[entry.Name()], err = os.ReadFile(f.dir + "/" + entry.Name())
 		must(t, err)
 	}
 	return disk(t, all)
 }
 
-func TestFormat1Opens(t *testing.T) {
+// expectOpens checks the content of the fixture, and of what its generator writes today.
+func (f fixture) expectOpens(t *testing.T, also func(*keyspace)) {
 	fresh := vfs.NewMem()
-	generateFixture(t, fresh, testDir)
-	for name, fs := range map[string]*vfs.Mem{"the fixture": loadFixture(t), "its generator": fresh} {
+	f.generate(t, fresh, testDir)
+	for name, fs := range map[string]*vfs.Mem{"the fixture": f.load(t), "its generator": fresh} {
 		// The second time round it has been through a snapshot of today's.
 		for range 2 {
 			k, err := openKeyspace(fs, Options{Dir: testDir, AppendOnly: true})
 			must(t, err)
-			if got := k.dump(); got != fixtureContent {
+			if got := k.dump(); got != f.content {
 				t.Fatalf("%s holds\n%s", name, got)
 			}
 			must(t, k.log.Snapshot(t.Context(), Hurried))
+			also(k)
 			must(t, k.log.Close())
 		}
 	}
+}
+
+func TestFormat1OpensAndStaysFormat1(t *testing.T) {
+	format1.expectOpens(t, func(k *keyspace) { expectFormat(t, k.log.opts.FS.(*vfs.Mem), 1) })
 }
 
 // documentedEffects returns the operands of each effect in docs/format.md.
@@ -180,9 +195,9 @@ func documentedEffects(t *testing.T) map[byte][]string {
 	return effects
 }
 
-func TestEveryEffectIsDocumentedAndInTheFixture(t *testing.T) {
+func TestEveryEffectIsDocumentedAndInAFixture(t *testing.T) {
 	effects, seen := documentedEffects(t), map[byte]bool{}
-	_, err := Check(t.Context(), loadFixture(t), testDir, func(record []byte) error {
+	note := func(record []byte) error {
 		for len(record) > 0 {
 			code := record[0]
 			seen[code], record = true, record[1:]
@@ -198,14 +213,17 @@ func TestEveryEffectIsDocumentedAndInTheFixture(t *testing.T) {
 			}
 		}
 		return nil
-	})
-	must(t, err)
+	}
+	for _, f := range []fixture{format1, format2} {
+		_, err := Check(t.Context(), f.load(t), testDir, note)
+		must(t, err)
+	}
 	for code := range 256 {
 		_, documented := effects[byte(code)]
 		err := store.New(time.Now).Apply([]byte{byte(code)})
 		exists := err == nil || !strings.Contains(err.Error(), "unknown effect")
-		if documented && !exists || seen[byte(code)] && !documented {
-			t.Errorf("effect %d: in the store %v, in docs/format.md %v, in the fixture %v (see generateFixture)",
+		if documented != exists || seen[byte(code)] != exists {
+			t.Errorf("effect %d: in the store %v, in docs/format.md %v, in a fixture %v (see generateFormat2)",
 				code, exists, documented, seen[byte(code)])
 		}
 	}

@@ -117,7 +117,7 @@ func of[T any](handle T, err error) *T {
 }
 
 func changeAtRandom(rng *rand.Rand, tx *store.Tx) {
-	db, kind := tx.DB(rng.IntN(2)), rng.IntN(5)
+	db, kind := tx.DB(rng.IntN(2)), rng.IntN(6)
 	name := func() []byte { return fmt.Appendf(nil, "%d-%d", kind, rng.IntN(2)) }
 	key, member, value := name(), fmt.Append(nil, rng.IntN(12)), make([]byte, rng.IntN(300))
 	for i := range value {
@@ -145,6 +145,8 @@ func changeAtRandom(rng *rand.Rand, tx *store.Tx) {
 		db.DeletePolicy(string(key))
 	case roll < 34 && kind == 3:
 		of(db.List(key)).PushRanked(store.Front, member, store.Rank{Value: float64(rng.IntN(3))})
+	case kind == 5:
+		changeStream(of(db.Stream(key)), roll < 75, member, value)
 	case roll < 75:
 		grow(rng, db, kind, key, member, value)
 	default:
@@ -203,7 +205,13 @@ func dumpDatabase(db store.DB) (lines []string) {
 		add("%q expires %d: %s %s", key, expireAt, kind, dumpValue(db, []byte(key)))
 	}
 	for _, p := range db.Policies() {
-		add("policy %v", *p)
+		add("policy {%s %d %v %d %v %d %s}", p.Pattern, p.Order, p.FIFO, p.MaxLen, p.DropLeastUrgent, p.MaxDeliveries, p.DeadLetter)
+		if p.Lists {
+			add("policy %s of lists too: %d in %v, %d in flight", p.Pattern, p.Rate, p.Period, p.InFlight)
+		}
+	}
+	for _, name := range db.PausedQueues() {
+		add("paused %q", name)
 	}
 	for _, kind := range topics {
 		for _, key := range db.ScheduleKeys(kind) {
@@ -242,6 +250,8 @@ func dumpValue(db store.DB, key []byte) string {
 		for e := range set.Range(0, set.Len(), false) {
 			parts = append(parts, fmt.Sprintf("%s %v %d %d", e.Member, e.Score, e.Arrival, e.Deliveries))
 		}
+	case store.KindStream:
+		parts = dumpStream(of(db.Stream(key)).Read())
 	default:
 		panic("dumpValue does not know a " + kind.String())
 	}
