@@ -43,7 +43,7 @@ type Reserve struct {
 
 // New returns the reserve of s, which knows the given rules beside the common ones.
 func New(s *store.Store, settings *config.Live, rules ...Rules) *Reserve {
-	r := &Reserve{store: s, settings: settings, rules: append([]Rules{common}, rules...)}
+	r := &Reserve{store: s, settings: settings, rules: append([]Rules{common, streamWorkers}, rules...)}
 	limit := settings.Get().MaxMemory
 	settings.OnChange(func(now *config.Settings) {
 		if now.MaxMemory != limit {

@@ -1,0 +1,58 @@
+package streams
+
+import (
+	"bytes"
+	"errors"
+	"testing"
+	"time"
+
+	"skipq/commands/internal/call"
+	"skipq/internal/store"
+	"skipq/resp"
+)
+
+// sink is a Log that keeps nothing, and takes records of up to its format.
+type sink struct{ format uint32 }
+
+func (sink) Append([]byte)         {}
+func (sink) Commit() error         { return nil }
+func (sink) Err() error            { return nil }
+func (s sink) FormatLimit() uint32 { return s.format }
+
+// runner returns a function that runs a command line as a transaction of its own.
+func runner(data *store.Store, handler func(*call.Call) error, line string) func() error {
+	tx := data.NewTx()
+	c := &call.Call{Args: bytes.Fields([]byte(line)), DB: tx.DB(0), Reply: &resp.Writer{}}
+	return func() error {
+		c.Reply.Reset()
+		tx.LockWhenFree(store.AllShards)
+		defer tx.Unlock()
+		return handler(c)
+	}
+}
+
+func TestAddingToACappedStreamAllocatesNothing(t *testing.T) {
+	data := store.New(func() time.Time { return time.UnixMilli(1_700_000_000_000) })
+	data.SetLog(sink{store.Format})
+	add := runner(data, xadd, "XADD events MAXLEN ~ 1000 * event completed jobId 123456 returnvalue null prev active")
+	allocations := testing.AllocsPerRun(1, func() {
+		for range 5000 {
+			if err := add(); err != nil {
+				t.Fatal(err)
+			}
+		}
+	})
+	if allocations > 0 {
+		t.Errorf("5,000 entries took %v allocations", allocations)
+	}
+}
+
+func TestNoStreamIsMadeWhileANodeCouldNotStoreIt(t *testing.T) {
+	data := store.New(time.Now)
+	data.SetLog(sink{1})
+	for _, run := range []func() error{runner(data, xadd, "XADD s * f v"), runner(data, createGroup, "XGROUP CREATE s g $ MKSTREAM")} {
+		if err := run(); !errors.Is(err, store.ErrOldFormat) || data.Changes() > 0 {
+			t.Errorf("got %v after %d changes", err, data.Changes())
+		}
+	}
+}
