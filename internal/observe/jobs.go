@@ -63,7 +63,7 @@ func refTo(id string) jobRef {
 
 func (m *Monitor) show(j *backlog.Job) job {
 	shown := job{
-		jobRef: refTo(j.ID), ID: excerpt(j.ID, longestLabel), Size: len(j.Payload), Deliveries: j.Deliveries,
+		jobRef: refTo(j.ID), ID: readable(j.ID, longestLabel), Size: len(j.Payload), Deliveries: j.Deliveries,
 		Payload: readable(j.Payload, excerptLength), Args: readable(j.Args, excerptLength),
 		Task: excerpt(j.Name, longestLabel), Owner: excerpt(j.OwnerBy(m.opts.ClientName), longestLabel),
 		Detail: layOut(j.Payload), DueIn: secondsUntil(j.Due), DeadlineIn: secondsUntil(j.Deadline),

@@ -14,7 +14,7 @@ export const button = (value, text, tone = "") => html("button", { class: `actio
 function present(title, content, buttons, closing = "Close") {
   const all = [...buttons.filter(Boolean), [closing, () => dialog.close()]].map(([text, run, tone]) => {
     const node = button(text, text, tone);
-    node.addEventListener("click", run);
+    node.addEventListener("click", ({ detail }) => detail < 2 && run()); // a double click confirms nothing
     return node;
   });
   dialog.replaceChildren(html("h2", { id: "dialog-title" }, title), ...content.filter(Boolean), html("footer", {}, all));

@@ -68,7 +68,7 @@ export function showJobs({ server, noActions }, opened) {
 }
 
 function title(job) {
-  const text = job.task ? job.args ?? (job.priority === undefined && job.payload) : job.payload;
+  const text = job.task ? job.args ?? (job.priority === undefined && job.payload) : job.payload || "(empty)";
   return html("button", { class: "open" }, job.task && html("b", { class: "name" }, job.task), text && html("code", { class: job.task && "soft" }, text));
 }
 
