@@ -13,6 +13,8 @@
 //     acknowledges it or it is put back (delivery.go, records.go);
 //   - dead, in a plain list.
 //
+// An operator can list tasks and move them (jobs.go), and set limits on a queue (policy.go).
+//
 // # A worker's duties
 //
 // On Redis it is a worker that holds a task until its eta, and that puts it back.
@@ -136,6 +138,7 @@ func Install(s *store.Store, settings *config.Live, log zerolog.Logger) Plugs {
 	on := settings.Get().Celery
 	s.SetAlarm(store.Delayed, store.Alarm{Ring: m.release, AtOnce: !on})
 	s.SetAlarm(store.Standalone, store.Alarm{Ring: m.check, AtOnce: !on})
+	s.SetListQueues(m)
 	hooks := &hook.Set{Reserve: reserveRules}
 	if on {
 		hooks.Commands, hooks.Closed = m.kombuCommands(), m.closed

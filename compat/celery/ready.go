@@ -127,11 +127,6 @@ func (m *mode) enqueue(db store.DB, list *store.List, end store.End, e *envelope
 	list.PushRanked(end, msg.bytes, rank)
 }
 
-// deadLetters names the list that takes the dead letters of the list key.
-func deadLetters(key []byte, e *envelope) []byte {
-	return []byte(queueName(string(key), e) + store.DeadSuffix)
-}
-
 // admit puts a task that the broker has been keeping where it now belongs: in
 // its list, or among the dead letters. The transaction holds every key. It fails if
 // that key holds another kind of value, and the caller then keeps the task.
@@ -139,7 +134,7 @@ func (m *mode) admit(db store.DB, key []byte, end store.End, msg message) error 
 	e, on := openBytes(msg.bytes), m.settings.Get().Celery
 	dead := on && m.exhausted(db, key, msg.deliveries)
 	if dead {
-		key, end = deadLetters(key, &e), store.Front
+		key, end = deadLettersOf(db, queueName(string(key), &e)), store.Front
 	}
 	list, err := db.List(key)
 	switch {

@@ -88,6 +88,7 @@ func (m *mode) end(db store.DB, name string) {
 	schedule.Remove(m.messageID(name))
 	schedule.Remove(m.recordID(name))
 	if o := m.owners.byID[deliveryID{db.Number(), name}]; o != nil {
+		m.makeRoom(db, o.list.key)
 		m.owners.forget(o)
 		if o.suspect {
 			m.offerDeclined(db)

@@ -23,7 +23,10 @@ const (
 
 // deliveryLimit is how many failed deliveries make a dead letter of a task from the
 // list key, or 0 for no limit.
-func (m *mode) deliveryLimit(_ store.DB, _ []byte) uint32 {
+func (m *mode) deliveryLimit(db store.DB, key []byte) uint32 {
+	if limit := m.policy(db, key).MaxDeliveries; limit > 0 {
+		return uint32(min(limit, math.MaxUint32))
+	}
 	return uint32(m.settings.Get().CeleryMaxDeliveries)
 }
 

@@ -52,7 +52,7 @@ func TestDashboard(t *testing.T) {
 	b.click("#back a")
 	b.await("#count", "3, worst first")
 	b.click("#rows a")
-	b.await("#jobs code", "mail.send")
+	b.await("#jobs b", "mail.send|"+markup)
 	if n := b.eval("document.querySelectorAll('main img, main script').length"); n != "0" {
 		t.Errorf("%s elements came of names and payloads", n)
 	}

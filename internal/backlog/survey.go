@@ -154,15 +154,14 @@ func (s Survey) read(name string, keys []string, complete func(*Queue)) (Queue, 
 		complete(&q)
 		for i, kind := range queueKinds {
 			policies[i] = s.DB.PolicyFor([]byte(name), kind)
-			if q.mayBe(kind) {
-				used = q.applyPolicy(s.DB, policies[i], kind) || used
-			}
 		}
+		likeliest := slices.IndexFunc(queueKinds[:], q.mayBe)
+		used = q.applyPolicy(s.DB, policies[likeliest], queueKinds[likeliest]) || used
 		paused = s.DB.Paused([]byte(name))
 		if origin, isDead := deadLettersOf(s.DB, name); isDead {
 			q.Role, q.PartOf = RoleDead, origin
 		}
-	}, append(slices.Clip(keys), name+store.DeadSuffix)...)
+	}, append(slices.Clip(keys), name, name+store.DeadSuffix)...)
 	for i, kind := range queueKinds {
 		if err == nil && q.mayBe(kind) {
 			err = s.countDead(&q, kind, policies[i].DeadLetterKey([]byte(name)))

@@ -94,7 +94,9 @@ func (b *Book) Revoke(receipt []byte) (zset.Entry, bool) {
 
 // end drops a lease, which may make room for another.
 func (b *Book) end(receipt []byte) bool {
-	b.db.Reoffer(b.key)
+	if b.db.HasThrottles() {
+		b.db.Offer(b.key)
+	}
 	return b.leases.Remove(receipt)
 }
 

@@ -11,7 +11,7 @@ import (
 //
 // Throttles bind the commands that ask Admit, and the lines of waiters. A line that
 // is held back is offered its key again by a timer when a rate has room, by
-// Reoffer when a job in flight ends, and at once when the rules change.
+// Offer when a job in flight ends, and at once when the rules change.
 type Throttle uint8
 
 // The throttles. If several hold, the first is reported.
@@ -67,6 +67,9 @@ func (db DB) noteControls() {
 	}
 }
 
+// HasThrottles reports whether any queue of the database may be throttled. The transaction may hold any key.
+func (db DB) HasThrottles() bool { return db.tx.store.controls[db.index].any }
+
 // Paused reports whether the named queue is paused. The transaction may hold any key.
 func (db DB) Paused(name []byte) bool {
 	_, paused := db.tx.store.controls[db.Number()].paused[string(name)]
@@ -113,7 +116,7 @@ type gate struct {
 // gateOf finds the gate of a key of the given kind. It reports false if there is none.
 func (db DB) gateOf(key []byte, kind Kind) (gate, bool) {
 	s := db.tx.store
-	if !s.controls[db.index].any || kind != KindList && kind != KindSortedSet {
+	if !db.HasThrottles() || kind != KindList && kind != KindSortedSet {
 		return gate{}, false
 	}
 	if kind == KindList && s.listQueues != nil {
@@ -159,7 +162,7 @@ func (db DB) Throttle(name []byte, kind Kind) Throttle {
 // Admit returns how many of want jobs a consumer may take from key, which holds a
 // value of the given kind. They count against the queue's rate, so the caller must take them.
 func (db DB) Admit(key []byte, kind Kind, want int) int {
-	if !db.tx.store.controls[db.index].any {
+	if !db.HasThrottles() {
 		return want
 	}
 	return db.admit(key, kind, want)
@@ -194,7 +197,7 @@ func (db DB) holdsBack(line *keyListeners, kind Kind) bool {
 // remindIfThrottled sees to it that a line which a waiter has just joined is looked at
 // again. Another list of the queue may have made room since the waiter was refused.
 func (db DB) remindIfThrottled(line *keyListeners) {
-	if !db.tx.store.controls[db.index].any {
+	if !db.HasThrottles() {
 		return
 	}
 	if g, gated := db.gateOf(line.key, db.Kind(line.key)); gated && g.room > 0 && g.policy.Rate > 0 {
@@ -205,27 +208,10 @@ func (db DB) remindIfThrottled(line *keyListeners) {
 // shardsToServe returns what to hold while line, whose key is held, is served after a
 // wait. A waiter must see all the lists of a throttled queue to take from the most urgent.
 func (db DB) shardsToServe(line *keyListeners) Shards {
-	if db.tx.store.controls[db.index].any && db.Kind(line.key) == KindList {
+	if db.HasThrottles() && db.Kind(line.key) == KindList {
 		return AllShards
 	}
 	return db.tx.held
-}
-
-// Reoffer offers key to its waiters when the transaction ends. Whoever ends a job
-// in flight calls it.
-func (db DB) Reoffer(key []byte) {
-	s := db.tx.store
-	if !s.controls[db.index].any {
-		return
-	}
-	i := s.shardIndex(key)
-	db.tx.mustHold(1 << i)
-	l := &s.shards[i].listeners
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if line := l.byKey[db.index][string(key)]; line != nil {
-		db.tx.markReady(line)
-	}
 }
 
 // controlEffects returns the effects that rebuild the pauses and the recent takes.

@@ -1,0 +1,102 @@
+package celery
+
+import (
+	"github.com/tidwall/gjson"
+
+	"skipq/internal/store"
+)
+
+// This file applies a QPOLICY to a queue's priority lists as one.
+
+// policy returns that of the queue of the list key.
+func (m *mode) policy(db store.DB, key []byte) *store.Policy {
+	return db.PolicyFor([]byte(m.separators.queueOf(string(key))), store.KindList)
+}
+
+// deadLettersOf names the list that takes the dead letters of the named queue.
+func deadLettersOf(db store.DB, name string) []byte {
+	if key := db.PolicyFor([]byte(name), store.KindList).DeadLetterKey([]byte(name)); string(key) != name {
+		return key
+	}
+	return []byte(name + store.DeadSuffix)
+}
+
+func mayHaveStep(key []byte) bool {
+	return len(key) > 0 && key[len(key)-1] >= '1' && key[len(key)-1] <= '9'
+}
+
+// NameOf implements store.ListQueues.
+func (m *mode) NameOf(db store.DB, key []byte) []byte {
+	if !mayHaveStep(key) {
+		return key
+	}
+	name := m.separators.queueOf(string(key))
+	if len(name) == len(key) { // its separator may be one that only a message tells
+		name = m.QueueOf(db, name)
+	}
+	if name == "" {
+		return key
+	}
+	return []byte(name)
+}
+
+// InFlight implements store.ListQueues.
+func (m *mode) InFlight(db store.DB, name []byte) (n int) {
+	if !db.Holds(deliveriesKey) || !db.Holds(controlKey) {
+		return 0
+	}
+	m.sync(db.Tx())
+	for _, key := range m.Parts(string(name)) {
+		if count := m.owners.inFlight(db.Number(), key); count > 0 && m.separators.queueOf(key) == string(name) {
+			n += count
+		}
+	}
+	return n
+}
+
+// makeRoom comes before a delivery from the list key ends. If INFLIGHT has been holding
+// its queue back, the queue's waiters get their turn.
+func (m *mode) makeRoom(db store.DB, key string) {
+	if !db.HasThrottles() {
+		return
+	}
+	name := m.separators.queueOf(key)
+	if limit := db.PolicyFor([]byte(name), store.KindList).InFlight; limit > 0 && m.InFlight(db, []byte(name)) == limit {
+		for _, list := range m.Parts(name) {
+			m.offerAt(db, []byte(list), db.Tx().Now())
+		}
+	}
+}
+
+// Destination implements backlog.BoundGrouping.
+func (m *mode) Destination(key, element []byte) string {
+	if mayHaveStep(key) {
+		e := openBytes(element)
+		m.separators.learn(string(key), &e)
+	}
+	return m.separators.queueOf(string(key))
+}
+
+// Returns implements backlog.BoundGrouping. Besides what kombu restores, it counts what
+// a worker sends: a retry, or the next link of a chain, would be lost if it were refused.
+func (m *mode) Returns(element []byte) bool {
+	if openBytes(element).kind != taskMessage {
+		return false
+	}
+	signs := gjson.GetManyBytes(element, "headers.parent_id", "headers.retries", "headers.redelivered", "properties.delivery_info.redelivered", "redelivered")
+	return signs[0].Str != "" || signs[1].Bool() || signs[2].Bool() || signs[3].Bool() || signs[4].Bool()
+}
+
+// Displace implements backlog.BoundGrouping.
+func (m *mode) Displace(db store.DB, key, element []byte) bool {
+	list, _ := db.List(key)
+	if !list.Exists() {
+		return false
+	}
+	last := list.Peek(store.Front)
+	if e := openBytes(element); e.kind != taskMessage || open(last).priority <= e.priority || m.Returns([]byte(last)) {
+		return false
+	}
+	list.Drop(store.Front, 1)
+	return true
+}
