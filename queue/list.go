@@ -169,11 +169,14 @@ func (l *list[P, V]) lockBefore(m *node[P, V]) *node[P, V] {
 // lockFirst returns the head, locked and sorted. It is empty only if the list is.
 func (l *list[P, V]) lockFirst() *node[P, V] {
 	l.head.mu.Lock()
-	if l.head.len() == 0 {
-		l.refill(l.head)
-	}
-	l.head.sort(l.tieOf)
+	l.prepareHead()
 	return l.head
+}
+
+// prepareHead brings the minimum to the front of the head, which is locked.
+func (l *list[P, V]) prepareHead() {
+	l.refill(l.head)
+	l.head.sort(l.tieOf)
 }
 
 // lockLast returns the last node, locked and sorted. It is empty only if the list is.

@@ -56,7 +56,11 @@ func (q *Queue[P, V]) pop(relaxed bool, claim func(Entry[P, V]) bool) (e Entry[P
 		}
 		q.gate.Lock()
 	}
-	head := q.list.lockFirst()
+	head := &q.head
+	head.mu.Lock()
+	if head.len() == 0 || head.unsorted() > 0 {
+		q.list.prepareHead()
+	}
 	if head.len() > q.width {
 		q.narrowHead()
 	}
@@ -70,12 +74,11 @@ func (q *Queue[P, V]) pop(relaxed bool, claim func(Entry[P, V]) bool) (e Entry[P
 	return e, result
 }
 
-// takeFirst removes the first entry of n, which is locked, if claim allows.
+// takeFirst removes the first entry of n, which is locked and sorted, if claim allows.
 func (l *list[P, V]) takeFirst(n *node[P, V], claim func(Entry[P, V]) bool) (Entry[P, V], bool) {
 	if n.len() == 0 {
 		return Entry[P, V]{}, false
 	}
-	n.sort(l.tieOf)
 	if l.upcoming != nil && !n.announced {
 		l.announce(n)
 	}
@@ -83,7 +86,12 @@ func (l *list[P, V]) takeFirst(n *node[P, V], claim func(Entry[P, V]) bool) (Ent
 	if claim != nil && !claim(e) {
 		return Entry[P, V]{}, false
 	}
-	l.take(n, int(n.lo))
+	if n.plain && n.len() > 1 {
+		n.lo++ // all that delete would do
+	} else {
+		n.delete(int(n.lo))
+	}
+	l.publish(n, 0)
 	return e, true
 }
 
@@ -146,8 +154,7 @@ func (q *Queue[P, V]) PopBatch(dst []Entry[P, V], limit int) []Entry[P, V] {
 			head.delete(int(head.lo))
 		}
 		q.list.publish(head, 0)
-		q.list.refill(head)
-		head.sort(q.list.tieOf)
+		q.list.prepareHead()
 	}
 	q.headPops += uint64(len(dst) - first)
 	q.bound.free(len(dst) - first)

@@ -85,7 +85,7 @@ func fetchPlaces[P cmp.Ordered, V any](places []Place[P, V]) {
 
 // lockAt is lock, with no search if at is still the place of k.
 func (l *list[P, V]) lockAt(at *Place[P, V], k *Key[P]) *node[P, V] {
-	if at != nil && at.list == l && at.priority == k.Priority && k.Seq != nextSeq {
+	if at.list == l && at.priority == k.Priority && k.Seq != nextSeq {
 		if n := at.node; (n == l.head || n.fence.compare(k) <= 0) && n.lockIfBefore(at.next) {
 			return n
 		}

@@ -125,7 +125,12 @@ func (q *Queue[P, V]) push(at *Place[P, V], k *Key[P], value V) (evicted *Entry[
 
 // add puts value at k, drawing k.Seq if that is due.
 func (q *Queue[P, V]) add(at *Place[P, V], k *Key[P], value V) error {
-	n := q.list.lockAt(at, k)
+	var n *node[P, V]
+	if at == nil {
+		n = q.list.lock(k)
+	} else {
+		n = q.list.lockAt(at, k)
+	}
 	if !q.distinct && k.Seq <= n.lastSeq {
 		if _, found := n.find(k, q.list.tieOf); found {
 			n.mu.Unlock()

@@ -208,36 +208,50 @@ func quicksort[K cmp.Ordered](keys *[runCap]K, from *order, lo, hi int) {
 // that may leave either side next to nothing, as when many priorities are equal.
 func (r *run[P, V]) pivot() (P, bool) {
 	const samples = 15
-	var sample [samples]P
+	var sample, byRank [samples]P
 	for i := range sample {
 		sample[i] = r.priorities[i*runCap/samples+runCap/samples/2]
 	}
-	slices.Sort(sample[:])
-	median := sample[samples/2]
-	return median, sample[samples/2-1] < median && median < sample[samples/2+1]
+	var ranks uint // a bit for each rank that some sample has; equals share the lowest
+	for _, p := range &sample {
+		rank := 0
+		for _, other := range &sample {
+			rank += oneIf(other < p)
+		}
+		byRank[rank], ranks = p, ranks|1<<rank
+	}
+	return byRank[samples/2], ranks>>(samples/2)&3 == 3
 }
 
 // partition moves the entries of a full run whose priorities are at least pivot
 // to dst, which is empty. Neither run is in order afterwards.
 func (r *run[P, V]) partition(pivot P, dst *run[P, V]) {
-	// Each entry is written to both sides, and stays on the one that moves on.
-	if low, high := r.seqs, dst.seqs; low != nil {
-		kept := 0
-		for i := range runCap {
-			low[uint8(kept)], high[uint8(i-kept)] = low[i], low[i]
-			kept += oneIf(r.priorities[i] < pivot)
-		}
-	} else if high != nil {
-		clear(high[:])
-	}
-	low, high, kept := r.cells, dst.cells, 0
-	for i := range runCap {
-		p, value := low.priorities[i], low.values[i]
-		low.priorities[uint8(kept)], low.values[uint8(kept)] = p, value
-		high.priorities[uint8(i-kept)], high.values[uint8(i-kept)] = p, value
+	// Each position is written to both lists, and stays in the one that moves on.
+	var low, high order
+	kept := 0
+	for i, p := range &r.priorities {
+		low[uint8(kept)], high[uint8(i-kept)] = uint8(i), uint8(i)
 		kept += oneIf(p < pivot)
+	}
+	holes, _ := slices.BinarySearch(high[:runCap-kept], uint8(kept))
+	leaving, filling := high[:runCap-kept], low[kept-holes:kept]
+	deal(&r.priorities, &dst.priorities, leaving, filling)
+	deal(&r.values, &dst.values, leaving, filling)
+	if r.seqs != nil {
+		deal(r.seqs, dst.seqs, leaving, filling)
+	} else if dst.seqs != nil {
+		clear(dst.seqs[:])
 	}
 	r.sorted, r.hi, dst.hi = 0, int16(kept), int16(runCap-kept)
 	r.forget(kept, runCap)
-	dst.forget(runCap-kept, runCap)
+}
+
+// deal moves the items that are leaving to dst, and others into the first holes.
+func deal[T any](items, dst *[runCap]T, leaving, filling []uint8) {
+	for i, pos := range leaving {
+		dst[uint8(i)] = items[pos]
+	}
+	for i, hole := range leaving[:len(filling)] {
+		items[hole] = items[filling[i]]
+	}
 }

@@ -72,6 +72,7 @@ func (q *Queue[P, V]) spray(reach int, claim func(Entry[P, V]) bool) (e Entry[P,
 		if !n.mu.TryLock() {
 			continue
 		}
+		n.sort(l.tieOf)
 		if e, ok = l.takeFirst(n, claim); ok && n.len() == 0 {
 			l.release(n)
 		} else {
