@@ -38,10 +38,21 @@ func memory(r run) page {
 			}))
 		})
 	})[0]
+	perStream := r.compare(contenders, func(s *harness.Server) []sample {
+		streams := r.size(20_000)
+		defer expect(s, streams, "DBSIZE")
+		return r.growth(s, streams, func() {
+			drive(r, s, share(connections, 16, 0, streams, func(b *batch, _ *rand.Rand, i int) {
+				b.command(1, "XADD", "results:"+strconv.Itoa(i), "MAXLEN", "~", "10", "*", "type", "1", "return_value")
+				b.member(i, 16)
+			}))
+		})
+	})[0]
 	return page{text: ratios([]row{
 		{label: "A 16-byte member, of 1.5 million", outcomes: perMember(randomScores, r.size(1_500_000)), unit: "B", target: 0.8, ofBest: true},
 		{label: "A 1 KB member, of 300,000", outcomes: perMember(largeMembers, r.size(300_000)), unit: "B"},
 		{label: "A set of 3 members, of 100,000", outcomes: perSet, unit: "B", target: 1.3, ofBest: true},
+		{label: "A stream of one entry, of 20,000", outcomes: perStream, unit: "B", target: 1},
 	})}
 }
 

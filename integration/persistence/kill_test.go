@@ -13,6 +13,7 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"skipq/integration/internal/harness"
+	"skipq/integration/internal/streamload"
 	"skipq/internal/testkit/testseed"
 )
 
@@ -202,12 +203,17 @@ func TestKillsLoseNothingAcknowledged(t *testing.T) {
 	s := harness.New(t, harness.Options{Plain: true})
 	l := &ledger{t: t, queued: map[string]bool{}, popped: map[string]bool{}}
 	workers := []work{l.push("jobs"), l.push("jobs"), l.push("kept"), l.pop, l.pop, l.pop, l.withdraw, l.blockingPop, l.transact}
+	var streams streamload.Ledger
+	workers = append(workers, streams.Step, streams.Step)
 	relaxed := 0
 	for round := 0; ; round++ {
 		s.Args = []string{"--appendfsync", []string{"everysec", "no", "always"}[round%3]}
 		s.Start()
 		client := s.Client(func(o *redis.Options) { o.DialerRetries = 1 })
 		l.audit(client)
+		view, err := streamload.Read(t.Context(), client)
+		must(t, err)
+		must(t, streams.Audit(view))
 		if round == kills {
 			break
 		}
@@ -237,8 +243,9 @@ func TestKillsLoseNothingAcknowledged(t *testing.T) {
 		running.Wait()
 		must(t, client.Close())
 	}
-	t.Logf("%d pops, at least %d of them relaxed; %d transactions; %d kept jobs", len(l.popped), relaxed, l.transactions, l.keptBefore)
-	if len(l.popped) == 0 || l.transactions == 0 || l.keptBefore == 0 {
+	t.Logf("%d pops, at least %d of them relaxed; %d transactions; %d kept jobs; %d jobs through a stream",
+		len(l.popped), relaxed, l.transactions, l.keptBefore, streams.Finished())
+	if len(l.popped) == 0 || l.transactions == 0 || l.keptBefore == 0 || streams.Finished() == 0 {
 		t.Error("part of the load never ran")
 	}
 }
