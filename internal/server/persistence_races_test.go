@@ -1,7 +1,6 @@
 package server
 
 import (
-	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
