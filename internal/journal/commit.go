@@ -17,6 +17,9 @@ func (j *Journal) Append(record []byte) {
 	}
 }
 
+// Blocked reports whether an Append is waiting for the disk.
+func (j *Journal) Blocked() bool { return j.buffer.Blocked() }
+
 // Commit returns once every record appended before the call is written, and
 // under SyncAlways synced. After an error those records may or may not survive.
 func (j *Journal) Commit() error {

@@ -183,6 +183,16 @@ func (s *Store) LogErr() error {
 	return nil
 }
 
+// LogBlocked reports whether a transaction is waiting for room in the log, with
+// its shards held.
+func (s *Store) LogBlocked() bool {
+	if log := s.log.Load(); log != nil {
+		bounded, ok := (*log).(interface{ Blocked() bool })
+		return ok && bounded.Blocked()
+	}
+	return false
+}
+
 func (s *Store) append(record []byte) {
 	if log := s.log.Load(); log != nil {
 		(*log).Append(record)

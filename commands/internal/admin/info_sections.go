@@ -203,6 +203,11 @@ func (s *Server) infoKeyspace(c *call.Call, f *infoFields) error {
 		if s.Loading() {
 			return nil // the loader has the keyspace, and the counts would mean nothing
 		}
+		for giveUp := time.Now().Add(time.Second); s.Store.LogBlocked(); time.Sleep(time.Millisecond) {
+			if time.Now().After(giveUp) {
+				return nil // a writer has the keyspace until the disk moves
+			}
+		}
 		if err := tx.Lock(store.AllShards); err != nil {
 			return err
 		}

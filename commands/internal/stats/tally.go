@@ -18,6 +18,7 @@ type Tally struct {
 	cmd       *call.Command
 	took      time.Duration
 	durations [durationBuckets]uint32
+	used      uint32 // a bit for each of durations that is not 0
 }
 
 var processStart = time.Now()
@@ -46,7 +47,9 @@ func (t *Tally) Add(st *Stats, cmd *call.Command, took time.Duration) {
 		t.cmd = cmd
 	}
 	t.took += took
-	t.durations[min(bits.Len64(uint64(took.Microseconds())), durationBuckets-1)]++
+	i := min(bits.Len64(uint64(took.Microseconds())), durationBuckets-1)
+	t.durations[i]++
+	t.used |= 1 << i
 }
 
 // FlushCalls passes the calls on to st, in the middle of a run.
@@ -55,15 +58,14 @@ func (t *Tally) FlushCalls(st *Stats) {
 		return
 	}
 	total, calls := st.Of(t.cmd), uint64(0)
-	for i, n := range t.durations {
-		if n != 0 {
-			total.durations[i].Add(uint64(n))
-			calls += uint64(n)
-		}
+	for ; t.used != 0; t.used &= t.used - 1 {
+		i := bits.TrailingZeros32(t.used)
+		total.durations[i].Add(uint64(t.durations[i]))
+		calls, t.durations[i] = calls+uint64(t.durations[i]), 0
 	}
 	total.Calls.Add(calls)
 	total.Nanoseconds.Add(uint64(t.took))
-	t.cmd, t.took, t.durations = nil, 0, [durationBuckets]uint32{}
+	t.cmd, t.took = nil, 0
 }
 
 // Flush ends a run, and passes everything on to st.

@@ -72,6 +72,7 @@ func (c *Batch) End() uint64 { return c.base.Load() + uint64(c.length) }
 type Buffer struct {
 	current atomic.Pointer[Batch]
 	filled  chan struct{}
+	blocked atomic.Int32 // appenders that wait for room
 	_       [cacheLine]byte
 
 	mu     sync.Mutex // guards the fields below, and changes to current
@@ -99,6 +100,9 @@ func (b *Buffer) SetLimit(limit int64) {
 	b.limit = limit
 	b.room.Broadcast()
 }
+
+// Blocked reports whether an Append is waiting for room.
+func (b *Buffer) Blocked() bool { return b.blocked.Load() > 0 }
 
 // Filled signals that a full batch waits for the consumer.
 func (b *Buffer) Filled() <-chan struct{} { return b.filled }
@@ -153,7 +157,9 @@ func (b *Buffer) appendLarge(record []byte, size int64) {
 
 func (b *Buffer) awaitRoom() {
 	for b.limit > 0 && b.queued > b.limit {
+		b.blocked.Add(1)
 		b.room.Wait()
+		b.blocked.Add(-1)
 	}
 }
 
