@@ -70,6 +70,7 @@ type Engine struct {
 	users    users.Server
 	stats    *stats.Stats
 	reserve  *reserve.Reserve
+	disk     reserve.Disk
 	tuner    *gctune.Tuner
 	hooks    hook.Set
 	hub      pubsub.Hub

@@ -12,9 +12,17 @@ import (
 // transaction is judged at EXEC, when its shape is known.
 func (s *session) admitMemory(cmd *call.Command, args [][]byte) error {
 	r := s.engine.reserve
-	if s.flagsOf(cmd)&call.DenyOOM == 0 || s.multi.open && cmd.Name != "exec" || !r.Full() {
+	if s.flagsOf(cmd)&call.DenyOOM == 0 || s.multi.open && cmd.Name != "exec" {
 		return nil
 	}
+	if r.Full() && !r.Admits(s.classOf(cmd, args)) {
+		return call.ErrOOM
+	}
+	return s.admitToDisk(cmd, args)
+}
+
+// classOf returns the class of a command, or of the transaction that it runs.
+func (s *session) classOf(cmd *call.Command, args [][]byte) reserve.Class {
 	commands := []reserve.Command{forReserve(cmd, args)}
 	if s.multi.open {
 		commands = commands[:0]
@@ -22,10 +30,7 @@ func (s *session) admitMemory(cmd *call.Command, args [][]byte) error {
 			commands = append(commands, forReserve(q.cmd, q.args))
 		}
 	}
-	if !r.Admits(r.ClassOf(commands...)) {
-		return call.ErrOOM
-	}
-	return nil
+	return s.engine.reserve.ClassOf(commands...)
 }
 
 func forReserve(cmd *call.Command, args [][]byte) reserve.Command {

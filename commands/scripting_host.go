@@ -20,6 +20,8 @@ type scriptHost struct {
 	readOnly bool
 	// declared is set if the script has flags, and so was judged against maxmemory before it began.
 	declared bool
+	// allowsOOM is set if one of them lets it write to a full broker.
+	allowsOOM bool
 	// wrote is set from the first write on. After that maxmemory never stops a script halfway.
 	wrote bool
 }
@@ -42,6 +44,7 @@ func runScript(c *call.Call, s *script.Script, keys, args [][]byte) error {
 	h.session = session
 	h.source = s.Source
 	h.readOnly, h.declared, h.wrote = noWrites || c.Cmd.Has(call.ReadOnly), declared, false
+	h.allowsOOM = s.Flags&script.AllowOOM != 0
 	db, start := session.db, c.Reply.Len()
 	err := e.scripts.Run(s, keys, args, h, c.Reply)
 	session.db = db // a script's SELECT ends with it
@@ -106,6 +109,11 @@ func (h *scriptHost) admit(cmd *call.Command, args [][]byte) error {
 	if r := h.session.engine.reserve; cmd.Has(call.DenyOOM) && !h.declared && r.Full() &&
 		!r.Admits(r.ClassOfScript(h.source, forReserve(cmd, args))) {
 		return call.ErrOOM
+	}
+	if cmd.Has(call.DenyOOM) && !h.allowsOOM {
+		if err := h.session.engine.admitScriptToDisk(h.source, cmd, args); err != nil {
+			return err
+		}
 	}
 	err := h.session.engine.scripts.BeginWrite()
 	h.wrote = err == nil

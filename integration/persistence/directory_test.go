@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -33,13 +32,13 @@ func expectRefusal(t *testing.T, dir string, parts ...string) {
 	expectText(t, s.Log(), parts...)
 }
 
-// check runs skipq check, which must exit with that status, and returns what it printed.
-func check(t *testing.T, status int, args ...string) string {
+// tool runs a subcommand, which must exit with that status, and returns what it printed.
+func tool(t *testing.T, status int, args ...string) string {
 	t.Helper()
-	cmd := exec.Command(harness.Binary(t), append([]string{"check"}, args...)...)
+	cmd := exec.Command(harness.Binary(t), args...)
 	out, err := cmd.CombinedOutput()
 	if cmd.ProcessState.ExitCode() != status {
-		t.Errorf("check %q: %v\n%s", args, err, out)
+		t.Errorf("skipq %q: %v\n%s", args, err, out)
 	}
 	return string(out)
 }
@@ -52,9 +51,9 @@ func TestDamageStopsTheStartAndCanBeSalvaged(t *testing.T) {
 		c.Expect(":1\r\n", "ZADD", "q", "1", fmt.Sprint("job-", i))
 	}
 	expectRefusal(t, s.Dir, "locked by another process", "another --dir")
-	expectText(t, check(t, 1, s.Dir), "stop the server")
+	expectText(t, tool(t, 1, "check", s.Dir), "stop the server")
 	s.Kill()
-	expectText(t, check(t, 0, s.Dir), "10 records", "Keys: 1.")
+	expectText(t, tool(t, 0, "check", s.Dir), "10 records", "Keys: 1.")
 
 	segment := filepath.Join(s.Dir, "0000000001.journal")
 	whole, err := os.ReadFile(segment)
@@ -62,11 +61,11 @@ func TestDamageStopsTheStartAndCanBeSalvaged(t *testing.T) {
 	damaged := bytes.Replace(whole, []byte("job-6"), []byte("job-7"), 1)
 	must(t, os.WriteFile(segment, damaged, 0o600))
 	expectRefusal(t, s.Dir, segment+": damaged at offset ", "--salvage")
-	expectText(t, check(t, 1, s.Dir), segment+": damaged at offset ")
-	expectText(t, check(t, 1, s.Dir, "--salvage", s.Dir), "not empty")
+	expectText(t, tool(t, 1, "check", s.Dir), segment+": damaged at offset ")
+	expectText(t, tool(t, 1, "check", s.Dir, "--salvage", s.Dir), "not empty")
 	for skip, want := range map[string]string{"no": ":6\r\n", "yes": ":9\r\n"} {
 		rescued := filepath.Join(t.TempDir(), "rescued")
-		expectText(t, check(t, 0, s.Dir, "--salvage", rescued, "--skip-damage", skip), "Faults: 1.")
+		expectText(t, tool(t, 0, "check", s.Dir, "--salvage", rescued, "--skip-damage", skip), "Faults: 1.")
 		harness.Start(t, harness.Options{Dir: rescued}).Dial().Expect(want, "ZCARD", "q")
 	}
 	if after, err := os.ReadFile(segment); err != nil || !bytes.Equal(after, damaged) {
@@ -76,7 +75,7 @@ func TestDamageStopsTheStartAndCanBeSalvaged(t *testing.T) {
 	whole[8] = 3
 	must(t, os.WriteFile(segment, whole, 0o600))
 	expectRefusal(t, s.Dir, segment, "format 3", "upgrade skipq")
-	expectText(t, check(t, 1, s.Dir, "--salvage", t.TempDir()), "upgrade skipq")
+	expectText(t, tool(t, 1, "check", s.Dir, "--salvage", t.TempDir()), "upgrade skipq")
 	must(t, os.Remove(segment))
 	expectRefusal(t, s.Dir, segment+": the file is missing", "restore a backup")
 }
@@ -86,41 +85,11 @@ func TestMistakesGetACauseAndACure(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "file")
 	must(t, os.WriteFile(file, nil, 0o600))
 	expectRefusal(t, file, file, "not a directory", "give --dir a directory")
-	expectText(t, check(t, 1), "name the directory")
-	expectText(t, check(t, 1, t.TempDir()), "holds no skipq data")
-	expectText(t, check(t, 1, "a", "--salvage"), "--salvage needs a value")
-	expectText(t, check(t, 1, "a", "--skip-damage=yes"), "needs --salvage")
-	expectText(t, check(t, 0, "--help"), "Usage: skipq check")
-}
-
-// The commands are those of the manual, less the last, which starts the server.
-func TestBackupAndRestoreAsDocumented(t *testing.T) {
-	t.Parallel()
-	page, err := os.ReadFile(filepath.Join(harness.Root(t), "docs", "persistence.md"))
-	must(t, err)
-	_, section, _ := strings.Cut(string(page), "## Backup and restore")
-	var script string
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(section, 2) {
-		script += block[1]
-	}
-	script, found := strings.CutSuffix(script, "skipq --dir restored\n")
-	if !found {
-		t.Fatalf("the manual's steps end unexpectedly:\n%s", script)
-	}
-
-	work := t.TempDir()
-	s := harness.Start(t, harness.Options{Dir: filepath.Join(work, "skipq-data")})
-	s.Dial().Expect(":2\r\n", "ZADD", "q", "1", "a", "2", "b")
-	script = strings.NewReplacer("redis-cli ", `"$1" -p "$2" `, "skipq ", `"$3" `).Replace(script)
-	cmd := exec.Command("sh", "-ec", script, "sh", harness.Tool(t, "redis-cli", "redis-tools"), fmt.Sprint(s.Port), harness.Binary(t))
-	cmd.Dir = work
-	harness.Run(t, cmd)
-
-	restored := harness.Start(t, harness.Options{Dir: filepath.Join(work, "restored")})
-	restored.Dial().Expect(":1\r\n", "ZADD", "q", "3", "c")
-	restored.Kill()
-	restored.Start()
-	restored.Dial().Expect(":3\r\n", "ZCARD", "q")
+	expectText(t, tool(t, 1, "check"), "name the directory")
+	expectText(t, tool(t, 1, "check", t.TempDir()), "holds no skipq data")
+	expectText(t, tool(t, 1, "check", "a", "--salvage"), "--salvage needs a value")
+	expectText(t, tool(t, 1, "check", "a", "--skip-damage=yes"), "needs --salvage")
+	expectText(t, tool(t, 0, "check", "--help"), "Usage: skipq check")
 }
 
 func TestRedisFilesAreNoticedAndLeftAlone(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -71,7 +72,46 @@ var faults = []fault{
 			leader.Launch()
 		}
 	}},
+	{"hang the disk", func(_ *group, victim *node) func() { return victim.delaySyncs(hung) }},
+	{"slow two disks", func(g *group, victim *node) func() {
+		cure, other := victim.delaySyncs(100*time.Millisecond), g.others(victim)[0].delaySyncs(20*time.Millisecond)
+		return func() { cure(); other() }
+	}},
+	{"slow the links, and die amid large entries", func(g *group, victim *node) func() {
+		for ends, l := range g.links {
+			if ends[0] == victim || ends[1] == victim {
+				l.rate.Store(2 << 20)
+			}
+		}
+		// They may or may not be committed, and are on their way at the kill.
+		c, value, carried := g.leader().Dial(), strings.Repeat("x", 2<<20+1), g.carried()
+		_, _ = c.Write([]byte(harness.Encode("SET", "large", value) + harness.Encode("DEL", "large")))
+		harness.Eventually(g.t, "a large entry to be under way", func() bool {
+			_, err := c.TryReply(time.Millisecond)
+			return g.carried()-carried > 1<<20 || !errors.Is(err, os.ErrDeadlineExceeded)
+		})
+		victim.Kill()
+		return func() { victim.Start(); g.awaitWhole(); g.mend() }
+	}},
+	{"cut the log", func(g *group, victim *node) func() {
+		victim.Kill()
+		g.halveLog(victim)
+		return func() {
+			// It may start only if nothing that it had synced is gone.
+			victim.Launch()
+			harness.Eventually(g.t, "the node's verdict", func() bool {
+				return victim.Exited() || strings.Contains(victim.Log(), "ready to accept")
+			})
+			if victim.Exited() {
+				g.wipe(victim)
+				victim.Launch()
+			}
+		}
+	}},
 }
+
+// survivable are the faults during which the victim may well lead.
+var survivable = []string{"kill all", "slow two disks"}
 
 // change repeats a change of membership until it is made, or is found to have been.
 func (g *group) change(subject *node, alreadyMade string, command func(leader *node) []any) (leader *node) {
@@ -125,9 +165,10 @@ func withstand(g *group, round func(number int) (work func(caller int, rng *rand
 			}
 			t.Logf("fault %d, node %s, leader %v: %s", number, victim.id, pick >= 2, f.name)
 			cure := f.inject(g, victim)
-			if f.name != "kill all" {
-				l.awaitProgress(victim)
+			if slices.Contains(survivable, f.name) {
+				victim = nil
 			}
+			l.awaitProgress(victim)
 			cure()
 			g.awaitWhole()
 			l.awaitProgress(nil)
@@ -179,11 +220,11 @@ func (l *load) awaitProgress(victim *node) {
 }
 
 // often makes snapshots frequent, so that faults meet them and nodes catch up from them.
-var often = []string{"--auto-aof-rewrite-min-size", "24kb"}
+var often = []string{"--auto-aof-rewrite-min-size", "24kb", "--auto-aof-rewrite-percentage", "1"}
 
 func TestExactModeIsLinearizableUnderFaults(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, append(often, "--pop-order", "exact")...)
+	g := startSickGroup(t, append(often, "--pop-order", "exact")...)
 	withstand(g, func(number int) (func(int, *rand.Rand, *redis.Client) error, func()) {
 		recorder := history.NewRecorder(fmt.Sprint("jobs", number))
 		var filled atomic.Bool
@@ -238,7 +279,7 @@ func (l *ledger) pop(ctx context.Context, c *redis.Client) error {
 
 func TestRelaxedModeLosesNoJobUnderFaults(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, append(often, "--raft-secret-file", writeFile(t, "a secret of the group"))...)
+	g := startSickGroup(t, append(often, "--raft-secret-file", writeFile(t, "a secret of the group"))...)
 	l := &ledger{offered: map[string]bool{}, popped: map[string]int{}}
 	harness.Eventually(t, "a queue deep enough to relax", func() bool {
 		return l.push(t.Context(), g.leader().Client(), rand.New(rand.NewPCG(1, 1)), 2000) == nil

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -30,7 +31,20 @@ type node struct {
 	peer string // where it listens for the others
 	// probe asks the node about itself, and soon gives up on a paused one.
 	probe *redis.Client
+	// launch, if set, starts the process so that its syncs take syncDelay longer.
+	launch    func()
+	syncDelay atomic.Int64
 }
+
+func (n *node) Launch() {
+	if n.launch != nil {
+		n.launch()
+	} else {
+		n.Server.Launch()
+	}
+}
+
+func (n *node) Start() { n.Launch(); n.AwaitReady() }
 
 func freeAddress(t *testing.T) string { return fmt.Sprint("127.0.0.1:", harness.FreePort(t)) }
 
@@ -147,6 +161,7 @@ func (g *group) isolate(n *node) {
 func (g *group) mend() {
 	for _, l := range g.links {
 		l.mend()
+		l.rate.Store(0)
 	}
 }
 

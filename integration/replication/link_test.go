@@ -3,7 +3,9 @@ package replication
 import (
 	"net"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 )
 
 // A link is a TCP proxy that carries one node's connections to another. While it
@@ -12,6 +14,9 @@ import (
 type link struct {
 	net.Listener
 	target string
+	// rate is the bytes a second that each connection may carry, or 0 for any.
+	rate    atomic.Int64
+	carried atomic.Int64
 
 	mu     sync.Mutex
 	mended chan struct{} // closed unless the link is cut
@@ -56,6 +61,10 @@ func (l *link) pump(to, from net.Conn) {
 		mended := l.mended
 		l.mu.Unlock()
 		<-mended
+		if rate := l.rate.Load(); rate > 0 {
+			time.Sleep(time.Duration(int64(n) * int64(time.Second) / rate))
+		}
+		l.carried.Add(int64(n))
 		if _, writeErr := to.Write(buf[:n]); err != nil || writeErr != nil {
 			return
 		}

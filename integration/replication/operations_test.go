@@ -11,16 +11,16 @@ import (
 	"skipq/integration/internal/harness"
 )
 
-func check(t *testing.T, args ...string) (string, error) {
-	out, err := exec.Command(harness.Binary(t), append([]string{"check"}, args...)...).CombinedOutput()
+func run(t *testing.T, args ...string) (string, error) {
+	out, err := exec.Command(harness.Binary(t), args...).CombinedOutput()
 	return string(out), err
 }
 
-func mustCheck(t *testing.T, args ...string) string {
+func mustRun(t *testing.T, args ...string) string {
 	t.Helper()
-	out, err := check(t, args...)
+	out, err := run(t, args...)
 	if err != nil {
-		t.Fatalf("skipq check %v: %v\n%s", args, err, out)
+		t.Fatalf("skipq %v: %v\n%s", args, err, out)
 	}
 	return out
 }
@@ -105,11 +105,11 @@ func TestDamagedNodeRefusesToStart(t *testing.T) {
 	})
 	committed := leader.Info("raft_committed")
 	n.Await("the node to apply the write", func() bool { return n.Info("raft_applied") == committed })
-	if out, err := check(t, n.Dir); err == nil || !strings.Contains(out, "stop the server") {
+	if out, err := run(t, "check", n.Dir); err == nil || !strings.Contains(out, "stop the server") {
 		t.Fatalf("checking a directory in use: %v\n%s", err, out)
 	}
 	n.Stop()
-	expectIn(t, mustCheck(t, n.Dir), "Node "+n.id+" of group", "is sound. Keys: 1.")
+	expectIn(t, mustRun(t, "check", n.Dir), "Node "+n.id+" of group", "is sound. Keys: 1.")
 
 	segments, _ := filepath.Glob(filepath.Join(n.Dir, "raft", "*.log"))
 	last := segments[len(segments)-1]
@@ -120,7 +120,7 @@ func TestDamagedNodeRefusesToStart(t *testing.T) {
 	if err := os.WriteFile(last, []byte(strings.Replace(string(content), "damage", "DAMAGE", 1)), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if out, err := check(t, n.Dir); err == nil || !strings.Contains(out, last+": damaged at offset") {
+	if out, err := run(t, "check", n.Dir); err == nil || !strings.Contains(out, last+": damaged at offset") {
 		t.Fatalf("checking a damaged directory: %v\n%s", err, out)
 	}
 	expectRefusal(t, n.Server, last, "must not vote with damaged data")
@@ -157,7 +157,7 @@ func TestFromSingleNodeAndBack(t *testing.T) {
 	seed.Stop()
 	expectRefusal(t, single, "belongs to a node of a group")
 	copied := filepath.Join(t.TempDir(), "copy")
-	mustCheck(t, seed.Dir, "--salvage", copied)
+	mustRun(t, "check", seed.Dir, "--salvage", copied)
 	harness.Start(t, harness.Options{Dir: copied}).Dial().Expect(":3\r\n", "LLEN", "q")
 
 	// Left in the settings, raft-seed must not bring the old data back.
@@ -166,7 +166,7 @@ func TestFromSingleNodeAndBack(t *testing.T) {
 	g.lead(seed)
 	seed.Dial().Expect(":4\r\n", "RPUSH", "q", "d")
 
-	// A snapshot alone is a backup.
+	// A single node can start from a group's snapshot.
 	seed.Dial().Expect("+OK\r\n", "SAVE")
 	snapshots, _ := filepath.Glob(filepath.Join(seed.Dir, "raft", "*.snapshot"))
 	restored := t.TempDir()

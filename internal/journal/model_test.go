@@ -2,6 +2,7 @@ package journal
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -64,7 +65,7 @@ func (c *counter) source(cut func()) (State, error) {
 
 func tryOpen(fs vfs.FS, opts Options) (*counter, Report, error) {
 	c := &counter{duringSnapshot: func() {}}
-	opts.FS, opts.Dir, opts.Source = fs, testDir, c.source
+	opts.FS, opts.Dir, opts.Source = fs, cmp.Or(opts.Dir, testDir), c.source
 	var err error
 	if c.Journal, err = Open(opts); err != nil {
 		return nil, Report{}, err

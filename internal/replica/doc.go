@@ -12,6 +12,9 @@
 // order of writes to the log. The machine (machine.go) applies entries, and makes
 // every change between following and leading.
 //
+// What waits between them is bounded in bytes (flow.go), and a node that finds its
+// disk stalled or full says so and gives up the lead (health.go).
+//
 // # Invariants
 //
 //  1. A record belongs to the leadership, one node's lead in one term, in which it was

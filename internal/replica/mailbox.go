@@ -3,7 +3,7 @@ package replica
 import "sync"
 
 // mailbox is a queue whose senders never wait, so that the goroutines of a Node
-// cannot deadlock on each other. Raft's flow control bounds what it holds.
+// cannot deadlock on each other. Raft's flow control and flow.go bound what it holds.
 type mailbox[T any] struct {
 	ready bell
 

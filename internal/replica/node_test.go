@@ -33,13 +33,17 @@ type testGroup struct {
 
 // startGroup starts a node on each disk that is not nil.
 func startGroup(t *testing.T, disks ...*vfs.Mem) *testGroup {
-	return startGroupWithin(t, 300*time.Millisecond, disks...)
+	return startGroupWith(t, func(*Options) {}, disks...)
 }
 
 // steady is an election timeout for tests that want to keep their first leader.
 const steady = 4 * time.Second
 
 func startGroupWithin(t *testing.T, electionTimeout time.Duration, disks ...*vfs.Mem) *testGroup {
+	return startGroupWith(t, func(o *Options) { o.ElectionTimeout = electionTimeout }, disks...)
+}
+
+func startGroupWith(t *testing.T, change func(*Options), disks ...*vfs.Mem) *testGroup {
 	peers := make(map[uint16]string)
 	for i := range disks {
 		peers[uint16(i+1)] = freeAddress(t)
@@ -50,8 +54,8 @@ func startGroupWithin(t *testing.T, electionTimeout time.Duration, disks ...*vfs
 			continue
 		}
 		id, n := uint16(i+1), &testNode{disk: disk}
-		n.Node = New(Options{
-			ID: id, Peers: peers, Listen: peers[id], ElectionTimeout: electionTimeout,
+		opts := Options{
+			ID: id, Peers: peers, Listen: peers[id], ElectionTimeout: 300 * time.Millisecond,
 			FS: disk, Dir: "/data", Store: store.New(time.Now),
 			SnapshotAfter: func(int64) int64 { return 4 << 10 },
 			Dismiss: func(context.Context, time.Duration) error {
@@ -59,7 +63,9 @@ func startGroupWithin(t *testing.T, electionTimeout time.Duration, disks ...*vfs
 				defer n.clients.Unlock()
 				return nil
 			},
-		})
+		}
+		change(&opts)
+		n.Node = New(opts)
 		t.Cleanup(func() { _ = n.Close() }) // Some are meant to fail, and some are closed already.
 		if err := n.Open(t.Context()); err != nil {
 			t.Fatal(err)

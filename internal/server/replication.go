@@ -48,6 +48,7 @@ func (s *server) chooseBackend() (err error) {
 		s.engine.SetPersistence(s.backend)
 		s.engine.SetCopies(s.backend.copies)
 		s.engine.SetBackups(s.backend)
+		s.engine.SetDisk(s.backend.allowance)
 		s.engine.ExtendInfo("Persistence", s.backend.info)
 	}
 	return err

@@ -66,13 +66,15 @@ type Monitor struct {
 	measuring sync.Mutex // held to replace latest
 	latest    atomic.Pointer[measurement]
 	running   atomic.Pointer[context.Context]
-	// unmeasured counts the bytes written since latest was taken.
-	unmeasured atomic.Int64
-	stale      chan struct{}
+	// unmeasured counts the bytes written since latest was taken, and unmeasuredLog
+	// those of them that are not a snapshot's.
+	unmeasured, unmeasuredLog atomic.Int64
 	// replacing counts the callers of Replacing, and fresh the bytes of their snapshots.
 	replacing, fresh atomic.Int64
 	// waiting counts the writes that wait for room.
 	waiting atomic.Int32
+	// snapshotSyncs counts the syncs of snapshots in progress.
+	snapshotSyncs atomic.Int32
 
 	mu sync.Mutex
 	// deadlines has those of the operations in progress. A zero one is a free slot.
@@ -81,7 +83,7 @@ type Monitor struct {
 
 // New returns a Monitor that reports a healthy disk until it is run.
 func New(opts Options) *Monitor {
-	m := &Monitor{FS: opts.FS, opts: opts, stale: make(chan struct{}, 1)}
+	m := &Monitor{FS: opts.FS, opts: opts}
 	m.latest.Store(unmeasured())
 	return m
 }

@@ -66,13 +66,13 @@ func (m *Monitor) change(path string, bytes int, operation func() error) error {
 func isSnapshot(path string) bool { return strings.Contains(filepath.Base(path), ".snapshot") }
 
 // Create implements vfs.FS.
-func (m *Monitor) Create(path string) (vfs.File, error) { return m.open(path, m.FS.Create) }
+func (m *Monitor) Create(path string) (vfs.File, error) { return m.open(path, false, m.FS.Create) }
 
 // Edit implements vfs.FS.
-func (m *Monitor) Edit(path string) (vfs.File, error) { return m.open(path, m.FS.Edit) }
+func (m *Monitor) Edit(path string) (vfs.File, error) { return m.open(path, true, m.FS.Edit) }
 
-func (m *Monitor) open(path string, open func(string) (vfs.File, error)) (vfs.File, error) {
-	f := &file{monitor: m, path: path, snapshot: isSnapshot(path)}
+func (m *Monitor) open(path string, appended bool, open func(string) (vfs.File, error)) (vfs.File, error) {
+	f := &file{monitor: m, path: path, snapshot: isSnapshot(path), appended: appended}
 	if err := m.change(path, 0, func() (err error) { f.File, err = open(path); return err }); err != nil {
 		return nil, err
 	}
@@ -94,6 +94,9 @@ type file struct {
 	monitor  *Monitor
 	path     string
 	snapshot bool
+	// appended is set for a file that existed, as a log does. The files that are
+	// made anew are small, and may be what puts a snapshot in place.
+	appended bool
 	unsynced atomic.Int64
 }
 
@@ -108,6 +111,8 @@ func (f *file) WriteAt(b []byte, offset int64) (written int, err error) {
 		if m.replacing.Load() > 0 {
 			m.fresh.Add(int64(len(b)))
 		}
+	} else if f.appended && offset > 0 {
+		m.yieldToSnapshot(int64(len(b)))
 	}
 	err = m.change(f.path, len(b), func() error {
 		n, err := f.File.WriteAt(b[written:], offset+int64(written))
@@ -115,8 +120,14 @@ func (f *file) WriteAt(b []byte, offset int64) (written int, err error) {
 		return err
 	})
 	f.unsynced.Add(int64(written))
-	m.wrote(written)
+	m.wrote(int64(written), f.snapshot)
 	return written, err
 }
 
-func (f *file) Sync() error { return f.monitor.timed(f.unsynced.Swap(0), f.File.Sync) }
+func (f *file) Sync() error {
+	if f.snapshot {
+		f.monitor.snapshotSyncs.Add(1)
+		defer f.monitor.snapshotSyncs.Add(-1)
+	}
+	return f.monitor.timed(f.unsynced.Swap(0), f.File.Sync)
+}

@@ -32,12 +32,12 @@ const (
 	Ample     Room = iota
 	Tight          // Snapshots are taken early.
 	Low            // New work is refused.
-	Exhausted      // So are the outcomes of jobs.
+	Exhausted      // So are the results of jobs.
 )
 
 // Allowance is the size of the largest write of each kind that is accepted now.
 // A negative one refuses all.
-type Allowance struct{ NewWork, Outcome int64 }
+type Allowance struct{ NewWork, Result int64 }
 
 // Within returns a, less what a disk with that room refuses.
 func (a Allowance) Within(room Room) Allowance {
@@ -45,7 +45,7 @@ func (a Allowance) Within(room Room) Allowance {
 		a.NewWork = -1
 	}
 	if room == Exhausted {
-		a.Outcome = -1
+		a.Result = -1
 	}
 	return a
 }
@@ -60,8 +60,10 @@ type measurement struct {
 	State
 	wantsSnapshot bool
 	allowance     Allowance
-	// floor is the room that neither outcomes nor snapshots may take.
+	// floor is the room that neither results nor snapshots may take.
 	floor int64
+	// slack is the room beyond that of the next snapshot, and margin what new work leaves of it.
+	slack, margin int64
 	// validFor is how many bytes may be written before the next measurement is due.
 	validFor int64
 }
@@ -82,18 +84,19 @@ func assess(free, total, fresh int64, usage Usage, was Room) *measurement {
 	snapshot := min(usage.Data, usage.Snapshot+usage.Log)
 	// The margin grows with the data, or a large snapshot would be written for every few jobs.
 	margin, slack := reserve+snapshot/8, free+fresh-snapshot
-	m := &measurement{State: State{Free: free}, floor: reserve / 4}
+	m := &measurement{State: State{Free: free}, floor: reserve / 4, slack: slack, margin: margin}
 	switch {
-	case free < m.floor:
+	case free <= m.floor:
 		m.Room = Exhausted
 	case slack < margin, was >= Low && slack < margin+margin/4:
 		m.Room = Low
 	case slack < 2*margin:
 		m.Room = Tight
 	}
-	m.wantsSnapshot = m.Room >= Tight && max(usage.Log, usage.Snapshot+usage.Log-snapshot) >= margin/2
+	gain := max(usage.Log, usage.Snapshot+usage.Log-snapshot)
+	m.wantsSnapshot = m.Room >= Tight && gain >= margin/2 || m.Room >= Low && gain >= margin/4
 	// A new job takes room twice: in the log, and in the next snapshot.
-	m.allowance = Allowance{NewWork: (slack - margin/2) / 2, Outcome: free - m.floor}.Within(m.Room)
+	m.allowance = Allowance{NewWork: (slack - margin/2) / 2, Result: free - m.floor}.Within(m.Room)
 	m.validFor = max(reserve/32, min(slack-2*margin, free-m.floor)/4)
 	return m
 }
@@ -107,7 +110,6 @@ func (m *Monitor) keepMeasuring(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-		case <-m.stale:
 		}
 	}
 }
@@ -116,6 +118,7 @@ func (m *Monitor) measure() {
 	m.measuring.Lock()
 	defer m.measuring.Unlock()
 	m.unmeasured.Store(0)
+	m.unmeasuredLog.Store(0)
 	// A snapshot may grow or end meanwhile, and neither must look like a loss of room.
 	fresh := m.fresh.Load()
 	free, total, err := m.FS.Space(m.opts.Dir)
@@ -130,14 +133,31 @@ func (m *Monitor) measure() {
 	}
 }
 
-// wrote has the disk measured early if it may be filling fast.
-func (m *Monitor) wrote(bytes int) {
-	if m.unmeasured.Add(int64(bytes)) < m.latest.Load().validFor {
-		return
+// wrote measures the disk early if it may be filling fast.
+func (m *Monitor) wrote(bytes int64, snapshot bool) {
+	if !snapshot {
+		m.unmeasuredLog.Add(bytes)
 	}
-	select {
-	case m.stale <- struct{}{}:
-	default:
+	if m.unmeasured.Add(bytes) >= m.latest.Load().validFor {
+		_ = m.timed(0, func() error { m.measure(); return nil })
+	}
+}
+
+// yieldToSnapshot delays a write to the log that would take the room of the snapshot
+// which is to make more. Consumers can fill a margin faster than a snapshot is written.
+// The snapshot may itself need this write, so the delay ends once it stands still.
+func (m *Monitor) yieldToSnapshot(bytes int64) {
+	const step = 2 * time.Millisecond
+	for still, fresh := time.Duration(0), m.fresh.Load(); still < interval; still += step {
+		now := m.latest.Load()
+		slack := now.slack - m.unmeasuredLog.Load()
+		if !now.wantsSnapshot || slack-bytes >= now.margin/2 || slack < now.floor && m.replacing.Load() == 0 {
+			return
+		}
+		time.Sleep(step)
+		if written := m.fresh.Load(); written != fresh || m.snapshotSyncs.Load() > 0 {
+			still, fresh = 0, written
+		}
 	}
 }
 

@@ -210,10 +210,10 @@ func (l *Log) withActiveFull() manifest {
 	return m
 }
 
-// rotate makes m the manifest, with a new active segment.
-func (l *Log) rotate(m manifest) error {
+// rotate makes m the manifest, with a new active segment that starts with entries.
+func (l *Log) rotate(m manifest, entries ...*raftpb.Entry) error {
 	m.Active++
-	s, err := l.dir.createSegment(m.Active, l.identity, l.active.header.Format, l.state)
+	s, err := l.dir.createSegment(m.Active, l.identity, l.active.header.Format, l.state, entries...)
 	if err != nil {
 		return err
 	}

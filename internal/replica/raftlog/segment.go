@@ -29,8 +29,8 @@ type segment struct {
 	buf     []byte
 }
 
-// createSegment makes a segment that starts with state, durably.
-func (d directory) createSegment(number uint64, who Identity, format uint32, state *raftpb.HardState) (*segment, error) {
+// createSegment makes a segment that starts with state and entries, durably.
+func (d directory) createSegment(number uint64, who Identity, format uint32, state *raftpb.HardState, entries ...*raftpb.Entry) (*segment, error) {
 	s := &segment{header: frame.NewHeader(kindSegment, number, uint64(who)), size: frame.HeaderSize}
 	s.header.Format = format
 	path := d.path(segmentName(number))
@@ -39,7 +39,7 @@ func (d directory) createSegment(number uint64, who Identity, format uint32, sta
 		if _, err := f.WriteAt(s.header.Bytes(), 0); err != nil {
 			return err
 		}
-		return s.write(state, nil)
+		return s.write(state, entries)
 	})
 	if err == nil {
 		s.file, err = d.fs.Edit(path)

@@ -81,7 +81,16 @@ func (l *Log) Compact(s Snapshot, keep int64) error {
 		for len(m.Full) > 0 && m.Full[0].Highest <= s.Index {
 			m.Full = m.Full[1:]
 		}
-		if err := l.rotate(m); err != nil {
+		tail, err := l.entries(s.Index, math.MaxUint64)
+		if err != nil {
+			return err
+		}
+		if l.worthMoving(tail, m.Full) {
+			m.Full = nil
+		} else {
+			tail = nil
+		}
+		if err := l.rotate(m, tail...); err != nil {
 			return err
 		}
 		described := s.raft()
@@ -101,6 +110,23 @@ func (l *Log) Compact(s Snapshot, keep int64) error {
 		}
 		return l.memory.Compact(covered[len(covered)-1].GetIndex())
 	})
+}
+
+// worthMoving reports whether to write the entries after a snapshot again, so that
+// the segments with them can go. On a small disk those may be most of the room that
+// the snapshot was meant to make.
+func (l *Log) worthMoving(tail []*raftpb.Entry, segments []fullSegment) bool {
+	const most = 4 << 20 // Save waits meanwhile.
+	var held int64
+	for _, s := range segments {
+		held += s.Size
+	}
+	size := weigh(tail)
+	if size > min(most, held/4) {
+		return false
+	}
+	free, total, err := l.dir.fs.Space(l.dir.name)
+	return err == nil && (total == 0 || free > 2*size)
 }
 
 // Restore puts s, whose file is written, in place of the whole log. state, unless

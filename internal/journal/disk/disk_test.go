@@ -1,0 +1,136 @@
+package disk
+
+import (
+	"bytes"
+	"context"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"skipq/internal/journal/vfs"
+)
+
+const mb = 1 << 20
+
+func TestAssess(t *testing.T) {
+	for name, c := range map[string]struct {
+		free, fresh int64
+		usage       Usage
+		was, want   Room
+		snapshot    bool
+	}{
+		"plenty":                           {free: 900, usage: Usage{Data: 80, Log: 100}},
+		"a long log and little data":       {free: 100, usage: Usage{Data: 8, Log: 900}, want: Tight, snapshot: true},
+		"no room for a snapshot":           {free: 450, usage: Usage{Data: 400, Snapshot: 400}, want: Low},
+		"memory overstates the data":       {free: 450, usage: Usage{Data: 400, Snapshot: 100}},
+		"the data has drained":             {free: 90, usage: Usage{Data: 40, Snapshot: 400}, want: Low, snapshot: true},
+		"a snapshot takes what was its":    {free: 150, fresh: 300, usage: Usage{Data: 300, Snapshot: 300}, want: Tight},
+		"just enough, coming from above":   {free: 70, want: Tight},
+		"just enough, coming from below":   {free: 70, was: Low, want: Low},
+		"almost nothing":                   {free: 15, want: Exhausted},
+		"no journal, and so nothing to do": {free: 15, usage: Usage{Data: 400, Unlogged: true}},
+	} {
+		usage := Usage{c.usage.Data * mb, c.usage.Snapshot * mb, c.usage.Log * mb, c.usage.Unlogged}
+		got := assess(c.free*mb, 1000*mb, c.fresh*mb, usage, c.was)
+		if got.Room != c.want || got.wantsSnapshot != c.snapshot ||
+			got.allowance.NewWork > 0 != (c.want < Low) || got.allowance.Result > 0 != (c.want < Exhausted) {
+			t.Errorf("%s: %+v", name, *got)
+		}
+	}
+}
+
+// watched is a running Monitor of a disk of 8 MB. It needs a synctest bubble.
+type watched struct {
+	*Monitor
+	t    *testing.T
+	disk *vfs.Mem
+	stop context.CancelFunc
+
+	mu  sync.Mutex
+	log bytes.Buffer
+}
+
+func watch(t *testing.T) *watched {
+	w := &watched{t: t, disk: vfs.NewMem()}
+	w.disk.SetCapacity(8 * mb)
+	w.Monitor = New(Options{
+		FS: w.disk, Dir: "/", Log: zerolog.New(w), StallAfter: time.Second, WaitForRoom: true,
+		Usage: func() Usage { return Usage{} }, OnCrowded: func() {},
+	})
+	var ctx context.Context
+	ctx, w.stop = context.WithCancel(t.Context())
+	go w.Run(ctx)
+	synctest.Wait()
+	return w
+}
+
+func (w *watched) Write(line []byte) (int, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.log.Write(line)
+}
+
+// write writes a file in the background.
+func (w *watched) write(path string, size int) <-chan error {
+	result := make(chan error, 1)
+	go func() {
+		f, err := w.Create(path)
+		if err == nil {
+			_, err = f.WriteAt(make([]byte, size), 0)
+		}
+		result <- err
+	}()
+	return result
+}
+
+func (w *watched) expect(after time.Duration, state, logged string) {
+	w.t.Helper()
+	time.Sleep(after)
+	synctest.Wait()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if got := w.State().String(); got != state || !strings.Contains(w.log.String(), logged) {
+		w.t.Fatalf("the disk is %s, want %s and %q in the log:\n%s", got, state, logged, &w.log)
+	}
+}
+
+func TestAStallIsNoticedAndLargeWritesGetLonger(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, release := watch(t), make(chan struct{})
+		w.disk.SetHook(func(op vfs.Op) error {
+			if op.Kind == vfs.OpWrite {
+				<-release
+			}
+			return nil
+		})
+		w.write("/log", 4*mb)
+		w.expect(1400*time.Millisecond, "ok", "")
+		w.expect(300*time.Millisecond, "stalled", "has stalled")
+		close(release)
+		w.expect(time.Second, "ok", "takes writes again")
+	})
+}
+
+func TestTheLogWaitsForRoomAndASnapshotDoesNot(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := watch(t)
+		if err := <-w.write("/1.snapshot.tmp", 8*mb-1000); !vfs.IsFull(err) || w.disk.Used() > 0 {
+			t.Fatalf("a snapshot took the last of the room: %v", err)
+		}
+		result := w.write("/log", 9*mb)
+		w.expect(time.Minute, "full", "writes wait")
+		w.disk.SetCapacity(20 * mb)
+		if err := <-result; err != nil || w.disk.Used() != 9*mb {
+			t.Fatalf("%d bytes were written: %v", w.disk.Used(), err)
+		}
+		result = w.write("/other", 20*mb)
+		w.expect(time.Second, "full", "")
+		if w.stop(); !vfs.IsFull(<-result) {
+			t.Fatal("a write that never fitted succeeded")
+		}
+	})
+}

@@ -1,0 +1,161 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"testing"
+
+	"skipq/internal/journal"
+	"skipq/internal/journal/disk"
+	"skipq/internal/journal/vfs"
+	"skipq/internal/store"
+)
+
+// hang stops the node's disk until release is called, or the test ends.
+func (n *testNode) hang(t *testing.T) (release func()) {
+	hung, release := context.WithCancel(t.Context())
+	n.disk.SetHook(func(vfs.Op) error { <-hung.Done(); return nil })
+	return release
+}
+
+func (g *testGroup) others(but *testNode) []*testNode {
+	return slices.DeleteFunc(slices.Clone(g.nodes), func(n *testNode) bool { return n == but })
+}
+
+func job(number, size int) []byte { return fmt.Appendf(nil, "%0*d", size, number) }
+
+func TestWritersWaitForADiskThatIsBehind(t *testing.T) {
+	t.Parallel()
+	g := startGroupWithin(t, steady, newDisks(3)...)
+	leader := g.do(add("first"))
+	release := leader.hang(t)
+	const size, count = 1 << 19, maxPendingBytes>>19 + 4
+	var answered atomic.Int64
+	go func() {
+		for i := 0; i < count && t.Context().Err() == nil; {
+			// The lead may pass meanwhile, on a slow machine.
+			if slices.ContainsFunc(g.nodes, func(n *testNode) bool { return n.serve(func(set *store.Set) { set.Add(job(i, size)) }) }) {
+				i++
+				answered.Add(1)
+			}
+		}
+	}()
+	eventually(t, "the leader to hold its clients back", func() bool { return leader.Status().Holding || !leader.Serving() })
+	status := leader.Status()
+	if own, _ := status.Member(status.ID); status.UnwrittenBytes > maxPendingBytes+2*size || own.Lag == 0 {
+		t.Fatalf("after %d answers: %+v", answered.Load(), status)
+	}
+	release()
+	eventually(t, "the rest of the answers", func() bool { return answered.Load() == count })
+}
+
+func TestLeaderWithAHungDiskHandsOver(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, newDisks(3)...)
+	sick := g.do(add(0))
+	release := sick.hang(t)
+	eventually(t, "another leader", func() bool { return g.do(add(1)) != sick })
+	eventually(t, "the others to know why", func() bool {
+		member, _ := g.others(sick)[0].Status().Member(sick.opts.ID)
+		return member.Disk.Stalled && sick.Status().Disk.Stalled
+	})
+	g.do(add(2))
+	release()
+	eventually(t, "the node to catch up", func() bool { return !sick.Status().Disk.Stalled && sick.size() == 3 })
+}
+
+func TestNodesWaitOutFullDisks(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, newDisks(3)...)
+	g.do(add("before"))
+	for _, n := range g.nodes {
+		n.disk.SetCapacity(1)
+	}
+	answered := make(chan bool, 1)
+	go func() {
+		answered <- slices.ContainsFunc(g.nodes, func(n *testNode) bool { return n.serve(add("during")) })
+	}()
+	eventually(t, "every disk to be found full", func() bool {
+		return !slices.ContainsFunc(g.nodes, func(n *testNode) bool { return n.Status().Disk.Room != disk.Exhausted })
+	})
+	eventually(t, "a write to wait", func() bool {
+		return len(answered) > 0 || slices.ContainsFunc(g.nodes, func(n *testNode) bool { return n.Status().Disk.Stalled })
+	})
+	if len(answered) > 0 && <-answered {
+		t.Fatal("a write was answered that no disk had room for")
+	}
+	for _, n := range g.nodes {
+		n.disk.SetCapacity(0)
+	}
+	g.do(add("during"))
+	g.do(add("after"))
+	for _, n := range g.nodes {
+		eventually(t, "every node to have every write", func() bool { return n.size() == 3 })
+	}
+}
+
+func TestEqualDisksRefuseProducersAndDrain(t *testing.T) {
+	t.Parallel()
+	const capacity, size = 2 << 20, 4 << 10
+	disks := newDisks(3)
+	for _, d := range disks {
+		d.SetCapacity(capacity)
+	}
+	g := startGroupWith(t, func(o *Options) { o.SnapshotAfter = func(int64) int64 { return 1 << 30 } }, disks...)
+	leader, jobs := g.do(add("first")), 0
+	// Without a snapshot, taking the jobs out would not fit. The second round finds the room again.
+	for range 2 {
+		eventually(t, "room for new work", func() bool { return g.do(add("first")).Allowance().NewWork > size })
+		for ; leader.Allowance().NewWork > size; jobs++ {
+			leader = g.do(func(set *store.Set) { set.Add(job(jobs, size)) })
+		}
+		if jobs*size < capacity/4 || jobs*size > capacity/2 {
+			t.Fatalf("producers were refused after %d bytes", jobs*size)
+		}
+		for ; jobs > 0; jobs-- {
+			g.do(func(set *store.Set) { set.Remove(job(jobs-1, size)) })
+		}
+	}
+}
+
+func TestLeaderLeavesANearlyFullDiskForARoomyOne(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, newDisks(3)...)
+	sick := g.do(add(0))
+	filler, err := sick.disk.Create("/filler")
+	expect(t, err, nil)
+	expect(t, filler.Truncate(950_000), nil)
+	sick.disk.SetCapacity(1_000_000)
+	eventually(t, "the disk to be found low", func() bool { return sick.Allowance().NewWork < 0 })
+	eventually(t, "a leader that takes new work", func() bool { return g.do(add(0)).Allowance().NewWork > 0 })
+}
+
+func TestFollowersWithoutRoomStopProducers(t *testing.T) {
+	t.Parallel()
+	g := startGroupWithin(t, steady, newDisks(3)...)
+	leader := g.do(add(0))
+	for i, n := range g.others(leader) {
+		n.disk.SetCapacity(1)
+		eventually(t, "the leader to hear of it", func() bool {
+			member, _ := leader.Status().Member(n.opts.ID)
+			return member.Disk.Room == disk.Exhausted && leader.Allowance().NewWork < 0 == (i == 1)
+		})
+	}
+}
+
+func TestNodeWithDeletedFilesStops(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, newDisks(3)...)
+	leader := g.do(add("before"))
+	expect(t, leader.disk.Remove("/data/raft/manifest"), nil)
+	eventually(t, "the node to stop", func() bool { return leader.ctx.Err() != nil })
+	if err := leader.Close(); !errors.Is(err, journal.ErrMissing) {
+		t.Fatal(err)
+	}
+	if next := g.do(add("after")); next.size() != 2 {
+		t.Fatalf("%d of 2 writes are left", next.size())
+	}
+}
