@@ -7,9 +7,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -135,9 +135,8 @@ func TestLeaderWithAHungDiskHoldsWritersAndHandsOver(t *testing.T) {
 
 	// This client never waits for a reply.
 	var writer sync.WaitGroup
-	var sent atomic.Int64
 	writer.Go(func() {
-		for command := []byte(harness.Encode("SET", "k", strings.Repeat("v", 1<<20))); sent.Load() < 200; sent.Add(1) {
+		for command, sent := []byte(harness.Encode("SET", "k", strings.Repeat("v", 1<<20))), 0; sent < 200; sent++ {
 			if _, err := c.Write(command); err != nil {
 				return
 			}
@@ -146,8 +145,9 @@ func TestLeaderWithAHungDiskHoldsWritersAndHandsOver(t *testing.T) {
 	sick.AwaitLog("the disk has stalled")
 	harness.Eventually(t, "readiness to fail", func() bool { return readiness(t, port) == "cannot write to the disk\n" })
 	next := g.leader(g.others(sick)...)
-	if writer.Wait(); sent.Load() > 100 {
-		t.Fatalf("the leader took %d MB that its disk did not", sent.Load())
+	writer.Wait()
+	if waiting, err := strconv.Atoi(sick.Info("raft_unwritten_bytes")); err != nil || waiting > 32<<20 {
+		t.Fatalf("%d bytes wait for the disk: %v", waiting, err)
 	}
 	g.ask("SET", "k", "after")
 	next.Await("the status to say why", func() bool { return strings.Contains(next.Dial().Do("RAFT", "STATUS"), "disk=stalled") })
