@@ -36,6 +36,9 @@ func auth(c *call.Call) error {
 func (s *session) authenticate(c *call.Call, name string, password []byte) error {
 	user := s.engine.Users().Authenticate(name, password)
 	if user == nil {
+		if s.engine.Users().Named(name) == nil {
+			name = "(redacted)" // It may be the password, given first.
+		}
 		s.noteDenial(c, acl.Denial{Reason: acl.DeniedAuth, Object: string(c.Args[0]), Username: name})
 		return errWrongPass
 	}

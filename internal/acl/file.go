@@ -55,14 +55,11 @@ func (us *Users) Replace(definitions []Definition) error {
 func (us *Users) defineAll(definitions []Definition) (map[string]*Rules, error) {
 	all, size := make(map[string]*Rules, len(definitions)), 0
 	for _, d := range definitions {
-		if d.Name == "" || strings.ContainsAny(d.Name[:1], "><") {
-			return nil, fmt.Errorf("%s: the user's name must come before its rules", d.Where)
-		}
 		rules, err := us.define(d.Name, d.Rules)
 		switch {
 		case errors.Is(err, errBadHash) && slices.Contains(d.Rules, "#"):
 			return nil, fmt.Errorf("%s: user %.64q: a comment needs a line of its own", d.Where, d.Name)
-		case errors.Is(err, ErrBadName):
+		case errors.Is(err, errBadName), errors.Is(err, errNoName):
 			return nil, fmt.Errorf("%s: %w", d.Where, err)
 		case err != nil:
 			return nil, fmt.Errorf("%s: user %.64q: %w", d.Where, d.Name, err)

@@ -18,9 +18,10 @@ const mostBytes = textfile.MaxSize
 
 // The refusals of changes that are not about one rule.
 var (
-	ErrBadName       error = refusal("Usernames can't contain spaces or null characters")
-	ErrDeleteDefault error = refusal("The 'default' user cannot be removed")
-	errTooLarge            = errors.New("the rules of all users together may take at most 16 MiB")
+	errBadName       = refusal("Usernames can't contain spaces or null characters")
+	errNoName        = errors.New("the user's name must come before its rules")
+	errDeleteDefault = refusal("The 'default' user cannot be removed")
+	errTooLarge      = errors.New("the rules of all users together may take at most 16 MiB")
 )
 
 // User is an account. Anyone may use it.
@@ -146,7 +147,10 @@ func (us *Users) Set(name string, rules ...string) error {
 // define returns the rules of a new user.
 func (us *Users) define(name string, rules []string) (*Rules, error) {
 	if hasBlank(name) {
-		return nil, ErrBadName
+		return nil, errBadName
+	}
+	if Hashed(name) != name { // A password would be shown as the name.
+		return nil, errNoName
 	}
 	allChannels := us.allChannels.Load()
 	fresh, _ := us.nobody.with(allChannels, "reset")
@@ -178,7 +182,7 @@ func (us *Users) remove(u *User) {
 // Delete removes users, and returns how many of them there were.
 func (us *Users) Delete(names ...string) (deleted int, err error) {
 	if slices.Contains(names, DefaultName) {
-		return 0, ErrDeleteDefault
+		return 0, errDeleteDefault
 	}
 	us.changing.Lock()
 	defer us.changing.Unlock()
