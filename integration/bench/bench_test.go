@@ -38,6 +38,7 @@ var sections = []struct {
 	{"replication", replication},
 	{"failover", failover},
 	{"monitoring", monitoring},
+	{"users", users},
 }
 
 var publish = flag.Bool("publish", false, "write the results into the manual")
