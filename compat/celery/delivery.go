@@ -28,19 +28,9 @@ func (m *mode) polls(call hook.Call) {
 	if isControl(call.Args[1]) {
 		m.owners.nameByPoll(c, call.Args[1])
 	}
-	o := c.lastTaken
-	if o == nil {
-		return
-	}
-	c.silent, c.lastTaken = true, nil
-	// A recorded delivery is another's, as after SWAPDB.
-	db := call.DB.Tx().DB(o.db)
-	schedule := deliveries(db)
-	if _, recorded := schedule.Get(m.recordID(o.name)); recorded {
-		m.owners.forget(o)
-		m.adopt(db)
-	} else {
-		m.end(db, o.name)
+	if o := c.lastTaken; o != nil {
+		c.silent = true
+		m.end(call.DB.Tx().DB(o.db), o.name)
 	}
 }
 

@@ -166,7 +166,9 @@ func (m *mode) reconcile(tx *store.Tx) {
 		return
 	}
 	for id, o := range m.owners.byID {
-		if _, delivered := m.delivery(tx.DB(id.db), id.name); !delivered {
+		schedule := deliveries(tx.DB(id.db))
+		_, delivered := schedule.Get(m.messageID(id.name))
+		if _, recorded := schedule.Get(m.recordID(id.name)); !delivered || recorded != o.recorded {
 			m.owners.forget(o)
 		}
 	}

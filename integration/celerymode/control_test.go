@@ -66,6 +66,7 @@ func TestRevokesAndRestartsInEverySerializer(t *testing.T) {
 			driver := harness.Spawn(t, app.Command(script...))
 			driver.AwaitLog("revoked with no worker")
 			b.crash()
+			app.Release("restarted")
 			worker := app.Worker(append(quick, "--concurrency", "2")...)
 			driver.AwaitLog("revoked what was to come")
 			// With all five discarded and nothing held, a restart of the worker has nothing to run.

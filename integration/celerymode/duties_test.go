@@ -2,6 +2,7 @@ package celerymode
 
 import (
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -112,8 +113,7 @@ func TestAnIdleWorkerIsNotTakenForDead(t *testing.T) {
 	b.conn.Do("CONFIG", "RESETSTAT")
 	b.conn.Do("CLIENT", "KILL", "TYPE", "normal")
 	harness.Eventually(t, "three answers", func() bool {
-		calls, _, _ := strings.Cut(b.Info("cmdstat_lpush"), ",")
-		return calls >= "calls=3"
+		return regexp.MustCompile(`cmdstat_lpush:calls=([3-9]|\d\d)`).MatchString(b.conn.Do("INFO", "commandstats"))
 	})
 	expectKept("the proxy's timeout")
 	worker.Kill()

@@ -81,9 +81,9 @@ func TestCeleryWorkerFinishesItsBacklog(t *testing.T) {
 func celeryAcrossLeaders(t *testing.T, python harness.Python) {
 	g := startGuarded(t, "--celery", "yes", "--celery-grace", "2")
 	scheme, login := "sentinel://:"+password+"@", map[string]any{"password": password, "socket_timeout": 2}
-	// A worker that loses its connection drops what it has prefetched, and restores
-	// that when the visibility timeout has passed. Here that is as it reconnects.
-	broker := map[string]any{"master_name": "skipq", "sentinel_kwargs": login, "socket_timeout": 10, "visibility_timeout": 0.001}
+	// A worker that loses its connection drops what it has prefetched. The new leader
+	// asks, and puts that back long before the visibility timeout.
+	broker := map[string]any{"master_name": "skipq", "sentinel_kwargs": login, "socket_timeout": 10}
 	results := map[string]any{"master_name": "skipq", "sentinel_kwargs": login}
 	config := map[string]any{"broker_transport_options": broker, "result_backend_transport_options": results}
 	if python == harness.PythonCurrent {

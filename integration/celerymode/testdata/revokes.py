@@ -17,6 +17,7 @@ stamped = record.s("revoked").stamp(batch="b1").apply_async(countdown=0.5)
 app.control.revoke([ready.id, held.id])
 app.control.revoke_by_stamped_headers({"batch": "b1"})
 print("revoked with no worker")
+wait_for_release("restarted")
 for result in ready, held, stamped:
     wait_for_state(result, "REVOKED")
 
