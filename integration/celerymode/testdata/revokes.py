@@ -21,13 +21,17 @@ wait_for_release("restarted")
 for result in ready, held, stamped:
     wait_for_state(result, "REVOKED")
 
-link = chain(hold.si("first link"), record.si("revoked").set(countdown=3600, task_id=f"link {ODD}")).delay()
+first, second = hold.si("first link"), record.si("revoked").set(countdown=3600, task_id=f"link {ODD}")
+can_chain = app.conf.task_serializer != "yaml"  # which cannot write a signature
+link = second.freeze()
+(chain(first, second) if can_chain else first).delay()
 retried = retries_later.apply_async(["retried"], task_id=f"retried {ODD}")
 wait_for("both to run", lambda: runs("first link") and runs("retried"))
 assert app.control.revoke([link.id, retried.id], reply=True, timeout=60, limit=1)
 release("first link")
 release("retried")
-wait_for_state(link.parent, "SUCCESS")
+if not can_chain:
+    second.delay()
 print("revoked what was to come")
 wait_for_release("discarded")
 assert link.state == "REVOKED", link.state
