@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"skipq/internal/store/effect"
 	"skipq/internal/store/zset"
 	"skipq/internal/testkit/testseed"
 )
@@ -57,7 +58,7 @@ func TestLongRangeIsOneEffectAndFreesItsMemory(t *testing.T) {
 		}
 		return f.log.records[f.log.len()-1]
 	}
-	if record := remove(100, 110); op(record[0]) == opFormat {
+	if record := remove(100, 110); effect.Op(record[0]) == effect.FormatMark {
 		t.Error("a short range raised the format")
 	}
 	long := remove(500, 8500)

@@ -3,6 +3,8 @@ package store
 import (
 	"sync/atomic"
 	"time"
+
+	"skipq/internal/store/effect"
 )
 
 const (
@@ -55,7 +57,7 @@ func (db DB) Persist(key []byte) bool {
 func (s *slot) setExpiry(at int64) {
 	s.prepare()
 	s.schedule(at)
-	s.emit(effect{op: opExpire, n: at}, 0)
+	s.emit(effect.Effect{Op: effect.Expire, N: at}, 0)
 }
 
 // schedule sets the entry's expiry and sees that a sweep comes for it.

@@ -3,77 +3,13 @@ package store
 import (
 	"iter"
 
-	"skipq/internal/store/alloc"
 	"skipq/internal/store/dict"
-	"skipq/internal/store/zset"
+	"skipq/internal/store/effect"
+	"skipq/internal/store/value"
 )
 
-// fieldOverhead approximates what a hash's field or a set's member costs
-// besides its bytes.
-const fieldOverhead = 64
-
-func fieldBytes(field []byte) int64 { return alloc.Size(len(field)) + fieldOverhead }
-
-// mapValue is the part that hashes and sets share.
-type mapValue[V any] struct {
-	fields dict.Map[V]
-	size   int64
-}
-
-func (v *mapValue[V]) len() int     { return v.fields.Len() }
-func (v *mapValue[V]) bytes() int64 { return v.size }
-
-func (v *mapValue[V]) copy() mapValue[V] {
-	return mapValue[V]{fields: *v.fields.Clone(), size: v.size}
-}
-
-// fieldTable is a hash of either form: a hashValue, or in one side table a packedHash.
-type fieldTable interface {
-	value
-	get(field []byte) (string, bool)
-	put(field, data []byte) (existed bool)
-	remove(field []byte) (existed bool)
-	all() iter.Seq2[string, string]
-}
-
-type hashValue struct{ mapValue[string] }
-
 // noHash stands in for a missing key, and is only read.
-var noHash hashValue
-
-func (v *hashValue) kind() Kind    { return KindHash }
-func (v *hashValue) clone() value  { return &hashValue{v.copy()} }
-func (v *hashValue) freeze() image { return &hashValue{v.copy()} }
-
-func (v *hashValue) effects(yield func(effect) error) error {
-	f := effect{op: opHashSet}
-	for field, data := range v.fields.All() {
-		f.a, f.b = append(f.a[:0], field...), append(f.b[:0], data...)
-		if err := yield(f); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (v *hashValue) get(field []byte) (string, bool) { return v.fields.Get(field) }
-func (v *hashValue) all() iter.Seq2[string, string]  { return v.fields.All() }
-
-func (v *hashValue) put(field, data []byte) (existed bool) {
-	old, existed := v.fields.Put(field, string(data))
-	if v.size += alloc.Size(len(data)) - alloc.Size(len(old)); !existed {
-		v.size += fieldBytes(field)
-	}
-	return existed
-}
-
-func (v *hashValue) remove(field []byte) (existed bool) {
-	old, existed := v.fields.Delete(field)
-	if existed {
-		v.size -= fieldBytes(field) + alloc.Size(len(old))
-	}
-	return existed
-}
+var noHash value.Hash
 
 // Hash is a handle on a key that holds a hash or nothing.
 type Hash struct{ slot }
@@ -84,21 +20,21 @@ func (db DB) Hash(key []byte) (Hash, error) {
 	return Hash{s}, err
 }
 
-func (h *Hash) read() fieldTable {
-	if v, ok := h.value().(fieldTable); ok {
+func (h *Hash) read() value.FieldTable {
+	if v, ok := h.value().(value.FieldTable); ok {
 		return v
 	}
 	return &noHash
 }
 
 // dict is for what only commands ask, which never reach a side table.
-func (h *Hash) dict() *dict.Map[string] { return &h.read().(*hashValue).fields }
+func (h *Hash) dict() *dict.Map[string] { return h.read().(*value.Hash).Fields() }
 
 // Get returns the value of field.
-func (h *Hash) Get(field []byte) (string, bool) { return h.read().get(field) }
+func (h *Hash) Get(field []byte) (string, bool) { return h.read().Get(field) }
 
 // All yields every field with its value. The hash must not change meanwhile.
-func (h *Hash) All() iter.Seq2[string, string] { return h.read().all() }
+func (h *Hash) All() iter.Seq2[string, string] { return h.read().All() }
 
 // Scan is DB.Scan for fields.
 func (h *Hash) Scan(cursor uint64, count int, yield func(field, value string)) uint64 {
@@ -113,27 +49,27 @@ func (h *Hash) Set(field, data []byte) bool {
 	switch {
 	case h.prepare() != nil:
 	case h.index == Delayed.recordTable(h.index%Databases):
-		h.link(packedHash{zset.New(&h.tx.store.tuning)})
+		h.link(value.NewPacked(&h.tx.store.tuning))
 	default:
-		h.link(&hashValue{})
+		h.link(&value.Hash{})
 	}
 	v := h.read()
-	before := v.bytes()
-	existed := v.put(field, data)
-	h.emit(effect{op: opHashSet, a: field, b: data}, int(v.bytes()-before))
+	before := v.Bytes()
+	existed := v.Put(field, data)
+	h.emit(effect.Effect{Op: effect.HashSet, A: field, B: data}, int(v.Bytes()-before))
 	return !existed
 }
 
 // Delete removes field, and reports whether it was there.
 func (h *Hash) Delete(field []byte) bool {
-	v, ok := h.prepare().(fieldTable)
+	v, ok := h.prepare().(value.FieldTable)
 	if !ok {
 		return false
 	}
-	before := v.bytes()
-	existed := v.remove(field)
+	before := v.Bytes()
+	existed := v.Remove(field)
 	if existed {
-		h.emitRemoval(effect{op: opHashDelete, a: field}, int(before-v.bytes()))
+		h.emitRemoval(effect.Effect{Op: effect.HashDelete, A: field}, int(before-v.Bytes()))
 	}
 	return existed
 }

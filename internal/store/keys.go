@@ -1,5 +1,9 @@
 package store
 
+import (
+	"skipq/internal/store/effect"
+)
+
 // DB is one database as a Tx sees it. Its methods need the keys that they name
 // to be held. What they return is valid until the transaction's next change, and must
 // not be modified. What they are given is copied, but a typed handle keeps
@@ -31,7 +35,7 @@ func (db DB) Kind(key []byte) Kind {
 	if !s.Exists() {
 		return KindNone
 	}
-	return s.value().kind()
+	return s.value().Kind()
 }
 
 // Exists reports whether key is there.
@@ -97,10 +101,10 @@ func (db DB) Move(key []byte, to DB, dest []byte) bool {
 	target.delete()
 	for a := range from.sideTables() {
 		if side := from.inSideTable(a + 1); side.Exists() {
-			side.transfer(opMove, target.inSideTable(a+1))
+			side.transfer(effect.Move, target.inSideTable(a+1))
 		}
 	}
-	from.transfer(opMove, target)
+	from.transfer(effect.Move, target)
 	return true
 }
 
@@ -111,19 +115,19 @@ func (db DB) Copy(key []byte, to DB, dest []byte) bool {
 		return from.Exists()
 	}
 	target.delete()
-	from.transfer(opCopy, target)
+	from.transfer(effect.Copy, target)
 	return true
 }
 
 // transfer moves or copies the key to an empty slot.
-func (s *slot) transfer(how op, to slot) {
+func (s *slot) transfer(how effect.Op, to slot) {
 	v, expireAt := s.prepare(), s.entry.expireAt
-	f := effect{op: how, n: int64(to.index), a: to.key}
-	if how == opMove {
+	f := effect.Effect{Op: how, N: int64(to.index), A: to.key}
+	if how == effect.Move {
 		s.unlink()
 		s.emit(f, 0)
 	} else {
-		v = v.clone()
+		v = v.Clone()
 		s.record(f)
 	}
 	to.link(v)
@@ -137,7 +141,7 @@ func (db DB) Flush() {
 	tx.mustHold(AllShards)
 	for sh := range tx.store.shardsOf(AllShards) {
 		tx.notifyAll(sh, db.Number(), db.Number())
-		sh.rates.forget(db.Number())
+		sh.rates.Forget(db.Number())
 		for i := db.Number(); i < tableCount; i += Databases {
 			if t := sh.tables[i]; t != nil {
 				tx.grown -= t.bytes.Load()
@@ -145,8 +149,8 @@ func (db DB) Flush() {
 			}
 		}
 	}
-	db.forgetTakes()
-	tx.record(effect{op: opFlush, n: int64(db.Number())})
+	db.tx.grown -= db.tx.store.takes.Forget(db.Number())
+	tx.record(effect.Effect{Op: effect.Flush, N: int64(db.Number())})
 }
 
 // Swap exchanges the contents of two databases. Waiters and watches stay with
@@ -159,11 +163,11 @@ func (db DB) Swap(other DB) {
 	}
 	for sh := range tx.store.shardsOf(AllShards) {
 		tx.notifyAll(sh, a, b)
-		sh.rates.forget(a)
-		sh.rates.forget(b)
+		sh.rates.Forget(a)
+		sh.rates.Forget(b)
 		for base := 0; base < tableCount; base += Databases {
 			sh.tables[base+a], sh.tables[base+b] = sh.tables[base+b], sh.tables[base+a]
 		}
 	}
-	tx.record(effect{op: opSwap, n: int64(a), m: int64(b)})
+	tx.record(effect.Effect{Op: effect.Swap, N: int64(a), M: int64(b)})
 }

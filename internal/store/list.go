@@ -1,18 +1,15 @@
 package store
 
-import "iter"
+import (
+	"iter"
 
-// End is one end of a list.
-type End bool
-
-// The ends of a list. The front is Redis's left, at index 0.
-const (
-	Front End = true
-	Back  End = false
+	"skipq/internal/store/effect"
+	"skipq/internal/store/rates"
+	"skipq/internal/store/value"
 )
 
 // noList stands in for a missing key, and is only read.
-var noList plainList
+var noList value.PlainList
 
 // List is a handle on a key that holds a list or nothing. Indexes count from
 // the front, and must be in range.
@@ -24,24 +21,24 @@ func (db DB) List(key []byte) (List, error) {
 	return List{s}, err
 }
 
-func (l *List) read() sequence {
-	if v, ok := l.value().(sequence); ok {
+func (l *List) read() value.List {
+	if v, ok := l.value().(value.List); ok {
 		return v
 	}
 	return &noList
 }
 
 // open prepares a change, and returns the list with its size beforehand.
-func (l *List) open() (sequence, int64) {
+func (l *List) open() (value.List, int64) {
 	if l.prepare() == nil {
-		l.link(&plainList{})
+		l.link(&value.PlainList{})
 	}
 	v := l.read()
-	return v, v.bytes()
+	return v, v.Bytes()
 }
 
 // At returns the element at index i.
-func (l *List) At(i int) string { return l.read().at(i) }
+func (l *List) At(i int) string { return l.read().At(i) }
 
 // Peek returns the element at one end of a list that is not empty.
 func (l *List) Peek(end End) string {
@@ -54,19 +51,19 @@ func (l *List) Peek(end End) string {
 // Range yields the elements from start up to stop with their indexes, last
 // first if reverse is set. The list must not change meanwhile.
 func (l *List) Range(start, stop int, reverse bool) iter.Seq2[int, string] {
-	return l.read().elements(start, stop, reverse)
+	return l.read().Elements(start, stop, reverse)
 }
 
 // Push adds element at one end.
 func (l *List) Push(end End, element []byte) {
-	f := effect{op: opListPushBack, a: element}
+	f := effect.Effect{Op: effect.ListPushBack, A: element}
 	if end == Front {
-		f.op = opListPushFront
+		f.Op = effect.ListPushFront
 	}
 	v, before := l.open()
-	v.push(end, element, l.tx.store.second())
-	l.emit(f, int(v.bytes()-before))
-	l.flow(KindList, end.place(), 1, 0)
+	v.Push(end, element, l.tx.store.second())
+	l.emit(f, int(v.Bytes()-before))
+	l.flow(KindList, rates.PlaceOf(end), 1, 0)
 }
 
 // Pop takes the element at one end of a list that is not empty.
@@ -81,31 +78,31 @@ func (l *List) Drop(end End, n int) {
 	if n == 0 {
 		return
 	}
-	f := effect{op: opListDropBack, n: int64(n)}
+	f := effect.Effect{Op: effect.ListDropBack, N: int64(n)}
 	if end == Front {
-		f.op = opListDropFront
+		f.Op = effect.ListDropFront
 	}
 	v, before := l.open()
 	for range n {
-		v.drop(end)
+		v.Drop(end)
 	}
-	l.emitRemoval(f, int(before-v.bytes()))
-	l.flow(KindList, end.place(), 0, n)
+	l.emitRemoval(f, int(before-v.Bytes()))
+	l.flow(KindList, rates.PlaceOf(end), 0, n)
 }
 
 // Set replaces the element at index i.
 func (l *List) Set(i int, element []byte) {
 	v, before := l.open()
-	v.set(i, element)
-	l.emit(effect{op: opListSet, n: int64(i), a: element}, int(v.bytes()-before))
+	v.Set(i, element)
+	l.emit(effect.Effect{Op: effect.ListSet, N: int64(i), A: element}, int(v.Bytes()-before))
 }
 
 // Insert puts element at index i, which may be Len.
 func (l *List) Insert(i int, element []byte) {
 	v, before := l.open()
-	v.insert(i, element, l.tx.store.second())
-	l.emit(effect{op: opListInsert, n: int64(i), a: element}, int(v.bytes()-before))
-	l.flow(KindList, inside, 1, 0)
+	v.Insert(i, element, l.tx.store.second())
+	l.emit(effect.Effect{Op: effect.ListInsert, N: int64(i), A: element}, int(v.Bytes()-before))
+	l.flow(KindList, rates.Inside, 1, 0)
 }
 
 // Remove takes out up to limit copies of element, those nearest to the given
@@ -124,13 +121,13 @@ func (l *List) Remove(from End, element []byte, limit int) int {
 	if removed == 0 {
 		return 0
 	}
-	f := effect{op: opListRemove, n: int64(removed), a: element}
+	f := effect.Effect{Op: effect.ListRemove, N: int64(removed), A: element}
 	if from == Back {
-		f.n = -f.n
+		f.N = -f.N
 	}
 	v, before := l.open()
-	v.sift(from, depth, string(element))
-	l.emitRemoval(f, int(before-v.bytes()))
-	l.flow(KindList, inside, 0, removed)
+	v.Sift(from, depth, string(element))
+	l.emitRemoval(f, int(before-v.Bytes()))
+	l.flow(KindList, rates.Inside, 0, removed)
 	return removed
 }

@@ -4,6 +4,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"skipq/internal/store/policy"
 )
 
 func TestRememberedPoliciesFollowChanges(t *testing.T) {
@@ -21,11 +23,11 @@ func TestRememberedPoliciesFollowChanges(t *testing.T) {
 				}
 			}
 		}
-		for i := range 2 * cachedKeys {
+		for i := range 2 * policy.CachedKeys {
 			expect(db, "q"+strconv.Itoa(i), "*"+strconv.Itoa(i%10))
 			expect(other, "q"+strconv.Itoa(i), "q*"+strconv.Itoa(i%10))
 		}
-		expect(db, strings.Repeat("7", longestCachedKey+1), "*7")
+		expect(db, strings.Repeat("7", policy.LongestCachedKey+1), "*7")
 		expect(db, "mail", "")
 		db.SetPolicy(Policy{Pattern: "m*"})
 		expect(db, "mail", "m*")

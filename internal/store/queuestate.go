@@ -1,6 +1,12 @@
 package store
 
-import "time"
+import (
+	"cmp"
+	"time"
+
+	"skipq/internal/store/rates"
+	"skipq/internal/store/value"
+)
 
 // QueueState is what the store knows about a list or a sorted set as a queue.
 type QueueState struct {
@@ -31,9 +37,9 @@ func (c ScoreLimit) Unit() time.Duration { return c.unit }
 // QueueState reads key as a queue.
 func (db DB) QueueState(key []byte) QueueState {
 	s := db.find(key)
-	g := QueueState{Head: Front}
+	var g QueueState
 	g.readLine(&s.shard.listeners, db.index, key)
-	g.readRates(&s.shard.rates, db.index, key, db.tx.micros())
+	g.readRates(s.shard.rates.Read(db.index, key, db.tx.micros()))
 	if leases := db.Schedule(Leases, key); leases.Len() > 0 {
 		g.Kind = KindSortedSet
 	} else if held := db.Schedule(Delayed, key); held.Len() > 0 {
@@ -43,15 +49,15 @@ func (db DB) QueueState(key []byte) QueueState {
 	switch v := s.value().(type) {
 	case nil:
 		return g
-	case sequence:
-		oldest = v.oldest()
-	case sortedValue:
-		at, _ := v.members.Oldest()
+	case value.List:
+		oldest = v.Oldest()
+	case value.Sorted:
+		at, _ := v.Members.Oldest()
 		oldest = at.Unix()
 	default:
 		return QueueState{}
 	}
-	g.Kind, g.Len = s.value().kind(), s.Len()
+	g.Kind, g.Len = s.value().Kind(), s.Len()
 	g.Oldest = time.Duration(max(db.tx.Now()/1000-oldest, 0)) * time.Second
 	return g
 }
@@ -68,26 +74,26 @@ func (g *QueueState) readLine(l *listeners, db int, key []byte) {
 	}
 }
 
-func (g *QueueState) readRates(ms *rateCounters, db int, key []byte, nowMicros int64) {
-	ms.mu.Lock()
-	defer ms.mu.Unlock()
-	m := ms.byKey[db][string(key)]
-	if m == nil {
-		return
+func (g *QueueState) readRates(r rates.Reading) {
+	g.Kind, g.In, g.Out = cmp.Or(r.Kind, g.Kind), r.In, r.Out
+	g.Consumed, g.Head, g.HeadKnown = r.Popped || r.DueUnit != 0, r.Head != rates.AtBack, r.Head != rates.Inside
+	if r.DueUnit != 0 {
+		g.Due = Due(r.DueUnit)
 	}
-	if !m.dormant {
-		g.Kind = m.kind
+}
+
+// flow counts elements that entered and left the slot's key.
+func (s *slot) flow(kind Kind, where rates.Place, in, out int) {
+	if s.index < Databases && !s.tx.replaying {
+		s.shard.rates.Add(s.index, s.key, kind, where, s.tx.store.second(), in, out)
 	}
-	g.Consumed, g.Head, g.HeadKnown = m.popped || m.dueUnit != 0, m.head != atBack, m.head != inside
-	if m.dueUnit != 0 {
-		g.Due = Due(m.dueUnit)
-	}
-	now := float64(nowMicros) / 1e6
-	from := max(m.born, max(int64(now), m.last)-rateWindow+1)
-	elapsed := max(now-float64(from), 1)
-	for second := from; second <= m.last; second++ {
-		g.In += float64(m.seconds[second%rateWindow].in) / elapsed
-		g.Out += float64(m.seconds[second%rateWindow].out) / elapsed
+}
+
+// NoteConsumer remembers how a consumer reads key's scores, so that a QueueState
+// can tell the members that are due from those that are not.
+func (db DB) NoteConsumer(key []byte, c ScoreLimit) {
+	if s := db.tx.store; c.unit != 0 {
+		s.shards[s.shardIndex(key)].rates.NoteDue(db.index, key, c.unit, s.second())
 	}
 }
 
@@ -122,7 +128,7 @@ func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
 						return
 					}
 					cursor = t.entries.Scan(cursor, batch, func(key string, e *entry) {
-						if kind := e.value.kind(); kind == KindList || kind == KindSortedSet {
+						if kind := e.value.Kind(); kind == KindList || kind == KindSortedSet {
 							keys[key] = struct{}{}
 						}
 					})
@@ -140,26 +146,22 @@ func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
 // too long to be among the QueueKeys, unless they have members. It needs no key to be held.
 func (db DB) RestingSets() (keys []string) {
 	for sh := range db.tx.store.shardsOf(AllShards) {
-		sh.rates.mu.Lock()
-		for key, m := range sh.rates.byKey[db.index] {
-			if m.dormant && m.kind == KindSortedSet {
+		sh.rates.Each(db.index, func(key string, kind Kind, dormant bool) {
+			if dormant && kind == KindSortedSet {
 				keys = append(keys, key)
 			}
-		}
-		sh.rates.mu.Unlock()
+		})
 	}
 	return keys
 }
 
 // addIdleQueues adds the keys that are known by their traffic or their waiters.
 func (sh *shard) addIdleQueues(db int, keys map[string]struct{}) {
-	sh.rates.mu.Lock()
-	for key, m := range sh.rates.byKey[db] {
-		if !m.dormant {
+	sh.rates.Each(db, func(key string, _ Kind, dormant bool) {
+		if !dormant {
 			keys[key] = struct{}{}
 		}
-	}
-	sh.rates.mu.Unlock()
+	})
 
 	sh.listeners.mu.Lock()
 	defer sh.listeners.mu.Unlock()

@@ -4,6 +4,8 @@ import (
 	"testing"
 	"time"
 
+	"skipq/internal/store/rates"
+
 	"skipq/internal/store/zset"
 )
 
@@ -14,18 +16,18 @@ func TestScheduledSetIsStillOneAfterALongQuiet(t *testing.T) {
 		z.Put(zset.Entry{Member: []byte("next year"), Score: 2e9})
 		db.NoteConsumer(key, Due(time.Second))
 	})
-	for range counterLife + 2*shardCount {
+	for range rates.CounterLife + 2*shardCount {
 		f.clock.ms.Add(1000)
 		f.tick()
 	}
 	f.transact(func(db DB) {
 		if g := db.QueueState(key); g.Due.Unit() != time.Second {
-			t.Errorf("gauge = %+v", g)
+			t.Errorf("state = %+v", g)
 		}
 		db.Flush()
 		db.NoteConsumer(key, Due(time.Second))
 	})
-	for range counterLife + 2*shardCount {
+	for range rates.CounterLife + 2*shardCount {
 		f.clock.ms.Add(1000)
 		f.tick()
 	}

@@ -7,6 +7,9 @@ import (
 	"math"
 	"sync"
 
+	"skipq/internal/store/effect"
+	"skipq/internal/store/policy"
+	"skipq/internal/store/value"
 	"skipq/internal/store/zset"
 )
 
@@ -41,37 +44,37 @@ func (s *Store) Apply(record []byte) error {
 	defer tx.Unlock()
 
 	var subject slot
-	var f effect
+	var f effect.Effect
 	expected := 0
-	for d := (decoder{rest: record}); d.next(&f); {
-		switch f.op {
-		case opFormat:
-		case opKey:
-			subject = tx.DB(int(f.n)).find(f.a)
-		case opFlush:
-			tx.DB(int(f.n)).Flush()
+	for d := (effect.Decoder{Rest: record}); d.Next(&f); {
+		switch f.Op {
+		case effect.FormatMark:
+		case effect.Key:
+			subject = tx.DB(int(f.N)).find(f.A)
+		case effect.Flush:
+			tx.DB(int(f.N)).Flush()
 			subject.reload()
-		case opSwap:
-			tx.DB(int(f.n)).Swap(tx.DB(int(f.m)))
+		case effect.Swap:
+			tx.DB(int(f.N)).Swap(tx.DB(int(f.M)))
 			subject.reload()
-		case opPause, opResume:
-			tx.DB(int(f.n)).SetPaused(f.a, f.op == opPause)
-		case opTake:
-			tx.replayTake(&f)
-		case opPolicySet, opQueuePolicySet:
-			p, _ := decodePolicy(&f) // keysOf has checked it
-			tx.DB(int(f.n)).SetPolicy(p)
-		case opPolicyDelete:
-			tx.DB(int(f.n)).DeletePolicy(string(f.a))
+		case effect.Pause, effect.Resume:
+			tx.DB(int(f.N)).SetPaused(f.A, f.Op == effect.Pause)
+		case effect.Take:
+			tx.grown += s.takes.Replay(&f)
+		case effect.PolicySet, effect.QueuePolicySet:
+			p, _ := policy.Decode(&f) // keysOf has checked it
+			tx.DB(int(f.N)).SetPolicy(p)
+		case effect.PolicyDelete:
+			tx.DB(int(f.N)).DeletePolicy(string(f.A))
 		default:
-			if expected--; expected < 0 && f.putsMember() {
+			if expected--; expected < 0 && f.PutsMember() {
 				expected = subject.expectMembers(d)
 			}
 			if !subject.Exists() {
 				subject.load() // a move or a copy may have made the key since
 			}
 			if !subject.apply(&f) {
-				return fmt.Errorf("effect %d on key %.64q: %w", f.op, subject.key, errMismatch)
+				return fmt.Errorf("effect %d on key %.64q: %w", f.Op, subject.key, errMismatch)
 			}
 		}
 	}
@@ -80,17 +83,17 @@ func (s *Store) Apply(record []byte) error {
 
 // expectMembers looks at the effects that come next, as in a snapshot, and warns
 // the slot's sorted set of those that put members. It returns how many they are.
-func (s *slot) expectMembers(ahead decoder) (n int) {
-	v, ok := s.value().(sortedValue)
-	if !ok || !v.members.Concurrent() || len(ahead.rest) == 0 {
+func (s *slot) expectMembers(ahead effect.Decoder) (n int) {
+	v, ok := s.value().(value.Sorted)
+	if !ok || !v.Members.Concurrent() || len(ahead.Rest) == 0 {
 		return 0
 	}
 	var members [32][]byte
-	var f effect
-	for ; n < len(members) && ahead.next(&f) && f.putsMember(); n++ {
-		members[n] = f.a
+	var f effect.Effect
+	for ; n < len(members) && ahead.Next(&f) && f.PutsMember(); n++ {
+		members[n] = f.A
 	}
-	v.members.Expect(members[:n])
+	v.Members.Expect(members[:n])
 	return n
 }
 
@@ -118,77 +121,77 @@ func (s *slot) reload() {
 // keysOf checks the form of a record, and returns the keys that it changes.
 func (s *Store) keysOf(record []byte) (Shards, error) {
 	var keys Shards
-	var f effect
-	d, named := decoder{rest: record}, false
-	for d.next(&f) {
-		switch f.op {
-		case opFormat:
-			if err := checkFormat(&f); err != nil {
+	var f effect.Effect
+	d, named := effect.Decoder{Rest: record}, false
+	for d.Next(&f) {
+		switch f.Op {
+		case effect.FormatMark:
+			if err := effect.CheckFormat(&f); err != nil {
 				return 0, err
 			}
 			continue
-		case opTake:
-			if _, _, _, err := decodeTake(&f); err != nil || uint64(f.n) >= Databases {
+		case effect.Take:
+			if _, _, _, err := policy.DecodeTake(&f); err != nil || uint64(f.N) >= Databases {
 				return 0, cmp.Or(err, errNoDatabase)
 			}
-			keys |= s.ShardOf(f.a)
+			keys |= s.ShardOf(f.A)
 			continue
-		case opFlush, opSwap, opPolicySet, opQueuePolicySet, opPolicyDelete, opPause, opResume:
-			if uint64(f.n) >= Databases || uint64(f.m) >= Databases {
+		case effect.Flush, effect.Swap, effect.PolicySet, effect.QueuePolicySet, effect.PolicyDelete, effect.Pause, effect.Resume:
+			if uint64(f.N) >= Databases || uint64(f.M) >= Databases {
 				return 0, errNoDatabase
 			}
-			if f.op == opPolicySet || f.op == opQueuePolicySet {
-				if _, err := decodePolicy(&f); err != nil {
+			if f.Op == effect.PolicySet || f.Op == effect.QueuePolicySet {
+				if _, err := policy.Decode(&f); err != nil {
 					return 0, err
 				}
 			}
 			keys = AllShards
 			continue
-		case opKey, opMove, opCopy:
-			if uint64(f.n) >= tableCount {
+		case effect.Key, effect.Move, effect.Copy:
+			if uint64(f.N) >= tableCount {
 				return 0, errors.New("no such table")
 			}
-			keys |= s.ShardOf(f.a)
-			named = named || f.op == opKey
+			keys |= s.ShardOf(f.A)
+			named = named || f.Op == effect.Key
 		}
 		if !named {
-			return 0, fmt.Errorf("effect %d names no key", f.op)
+			return 0, fmt.Errorf("effect %d names no key", f.Op)
 		}
-		if math.IsNaN(f.score) {
+		if math.IsNaN(f.Score) {
 			return 0, errors.New("score is not a number")
 		}
 	}
-	return keys, d.err
+	return keys, d.Err
 }
 
 // apply makes one change to the slot's key, and reports whether it fitted.
-func (s *slot) apply(f *effect) bool {
-	switch f.op {
-	case opDelete:
+func (s *slot) apply(f *effect.Effect) bool {
+	switch f.Op {
+	case effect.Delete:
 		return s.remove()
-	case opExpire:
-		if !s.Exists() || f.n < 0 || s.index >= Databases {
+	case effect.Expire:
+		if !s.Exists() || f.N < 0 || s.index >= Databases {
 			return false
 		}
-		s.setExpiry(f.n)
+		s.setExpiry(f.N)
 		return true
-	case opMove, opCopy:
-		to := s.tx.DB(int(f.n)).find(f.a)
+	case effect.Move, effect.Copy:
+		to := s.tx.DB(int(f.N)).find(f.A)
 		if !s.Exists() || to.Exists() || to.index/Databases != s.index/Databases {
 			return false
 		}
-		s.transfer(f.op, to)
+		s.transfer(f.Op, to)
 		return true
-	case opStringSet, opStringPatch:
+	case effect.StringSet, effect.StringPatch:
 		return s.mayHold(KindString) && (&String{*s}).replay(f)
-	case opHashSet, opHashDelete:
+	case effect.HashSet, effect.HashDelete:
 		return s.mayHold(KindHash) && (&Hash{*s}).replay(f)
-	case opSetAdd, opSetRemove:
+	case effect.SetAdd, effect.SetRemove:
 		return s.mayHold(KindSet) && (&Set{*s}).replay(f)
-	case opSortedPut, opSortedPutFull, opSortedRemove, opSortedRemoveRange:
+	case effect.SortedPut, effect.SortedPutFull, effect.SortedRemove, effect.SortedRemoveRange:
 		return s.mayHold(KindSortedSet) && (&SortedSet{*s}).replay(f)
-	case opStreamAdd, opStreamDrop, opStreamDelete, opStreamHistory, opStreamGroupSet, opStreamGroupDelete,
-		opStreamConsumerSet, opStreamConsumerDelete, opStreamPendingSet, opStreamPendingDelete:
+	case effect.StreamAdd, effect.StreamDrop, effect.StreamDelete, effect.StreamHistory, effect.StreamGroupSet, effect.StreamGroupDelete,
+		effect.StreamConsumerSet, effect.StreamConsumerDelete, effect.StreamPendingSet, effect.StreamPendingDelete:
 		return s.mayHold(KindStream) && (&Stream{*s}).replay(f)
 	default:
 		return s.mayHold(KindList) && (&List{*s}).replay(f)
@@ -202,73 +205,73 @@ func (s *slot) mayHold(kind Kind) bool {
 	if s.index >= Databases {
 		return kind == KindHash
 	}
-	return !s.Exists() || s.value().kind() == kind
+	return !s.Exists() || s.value().Kind() == kind
 }
 
-func (s *String) replay(f *effect) bool {
+func (s *String) replay(f *effect.Effect) bool {
 	switch {
-	case f.op == opStringSet:
-		s.Set(f.a)
-	case f.n >= 0 && f.n <= int64(MaxStringSize-len(f.a)):
-		s.Patch(int(f.n), f.a)
+	case f.Op == effect.StringSet:
+		s.Set(f.A)
+	case f.N >= 0 && f.N <= int64(MaxStringSize-len(f.A)):
+		s.Patch(int(f.N), f.A)
 	default:
 		return false
 	}
 	return true
 }
 
-func (h *Hash) replay(f *effect) bool {
-	if f.op == opHashDelete {
-		return h.Delete(f.a)
+func (h *Hash) replay(f *effect.Effect) bool {
+	if f.Op == effect.HashDelete {
+		return h.Delete(f.A)
 	}
-	h.Set(f.a, f.b)
+	h.Set(f.A, f.B)
 	return true
 }
 
-func (s *Set) replay(f *effect) bool {
-	if f.op == opSetRemove {
-		return s.Remove(f.a)
+func (s *Set) replay(f *effect.Effect) bool {
+	if f.Op == effect.SetRemove {
+		return s.Remove(f.A)
 	}
-	return s.Add(f.a)
+	return s.Add(f.A)
 }
 
-func (z *SortedSet) replay(f *effect) bool {
-	if f.op == opSortedRemove {
-		return z.Remove(f.a)
+func (z *SortedSet) replay(f *effect.Effect) bool {
+	if f.Op == effect.SortedRemove {
+		return z.Remove(f.A)
 	}
-	if f.op == opSortedRemoveRange {
-		within := f.n >= 0 && f.m > 0 && f.m <= int64(z.Len())-f.n
+	if f.Op == effect.SortedRemoveRange {
+		within := f.N >= 0 && f.M > 0 && f.M <= int64(z.Len())-f.N
 		if within {
-			z.removeRange(int(f.n), int(f.n+f.m))
+			z.removeRange(int(f.N), int(f.N+f.M))
 		}
 		return within
 	}
-	z.tx.store.noteArrival(uint64(f.n))
-	z.Put(zset.Entry{Member: f.a, Score: f.score, Arrival: uint64(f.n), Deliveries: uint32(f.m)})
+	z.tx.store.noteArrival(uint64(f.N))
+	z.Put(zset.Entry{Member: f.A, Score: f.Score, Arrival: uint64(f.N), Deliveries: uint32(f.M)})
 	return true
 }
 
-func (l *List) replay(f *effect) bool {
-	n, within := int(f.n), f.n >= 0 && f.n <= int64(l.Len())
+func (l *List) replay(f *effect.Effect) bool {
+	n, within := int(f.N), f.N >= 0 && f.N <= int64(l.Len())
 	switch {
-	case f.op == opListPushFront:
-		l.Push(Front, f.a)
-	case f.op == opListPushBack:
-		l.Push(Back, f.a)
-	case f.op == opListRank:
-		l.putRanked(Rank{Value: f.score, Deliveries: uint32(f.m)}, f.n, f.a)
-	case f.op == opListDropFront && within:
+	case f.Op == effect.ListPushFront:
+		l.Push(Front, f.A)
+	case f.Op == effect.ListPushBack:
+		l.Push(Back, f.A)
+	case f.Op == effect.ListRank:
+		l.putRanked(Rank{Value: f.Score, Deliveries: uint32(f.M)}, f.N, f.A)
+	case f.Op == effect.ListDropFront && within:
 		l.Drop(Front, n)
-	case f.op == opListDropBack && within:
+	case f.Op == effect.ListDropBack && within:
 		l.Drop(Back, n)
-	case f.op == opListSet && within && n < l.Len():
-		l.Set(n, f.a)
-	case f.op == opListInsert && within:
-		l.Insert(n, f.a)
-	case f.op == opListRemove && n > 0:
-		return l.Remove(Front, f.a, n) == n
-	case f.op == opListRemove:
-		return l.Remove(Back, f.a, -n) == -n
+	case f.Op == effect.ListSet && within && n < l.Len():
+		l.Set(n, f.A)
+	case f.Op == effect.ListInsert && within:
+		l.Insert(n, f.A)
+	case f.Op == effect.ListRemove && n > 0:
+		return l.Remove(Front, f.A, n) == n
+	case f.Op == effect.ListRemove:
+		return l.Remove(Back, f.A, -n) == -n
 	default:
 		return false
 	}

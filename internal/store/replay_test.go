@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"skipq/internal/store/effect"
 	"skipq/internal/store/zset"
 )
 
@@ -204,9 +205,9 @@ func FuzzApply(f *testing.F) {
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		s := newFixture().Store
 		for _, record := range [][]byte{first, second} {
-			var e effect
-			for d := (decoder{rest: record}); d.next(&e); {
-				if e.op == opStringPatch && e.n > 1<<20 {
+			var e effect.Effect
+			for d := (effect.Decoder{Rest: record}); d.Next(&e); {
+				if e.Op == effect.StringPatch && e.N > 1<<20 {
 					return // valid, and too large to be worth the time
 				}
 			}

@@ -39,7 +39,7 @@ func (db DB) Keys() iter.Seq2[string, Kind] {
 	return func(yield func(string, Kind) bool) {
 		for t := range db.tables() {
 			for key, e := range t.entries.All() {
-				if (db.index >= Databases || !db.tx.hasExpired(e)) && !yield(key, e.value.kind()) {
+				if (db.index >= Databases || !db.tx.hasExpired(e)) && !yield(key, e.value.Kind()) {
 					return
 				}
 			}
@@ -65,7 +65,7 @@ func (db DB) Scan(cursor uint64, count int, yield func(key string, kind Kind)) u
 			within = t.entries.Scan(within, count, func(key string, e *entry) {
 				count--
 				if !db.tx.hasExpired(e) {
-					yield(key, e.value.kind())
+					yield(key, e.value.Kind())
 				}
 			})
 		}

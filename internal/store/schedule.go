@@ -179,3 +179,7 @@ func (s *slot) ringAlarm(budget int) int {
 		budget--
 	}
 }
+
+// Times returns the ids of the records that have a time, scored by it. The set must
+// only be read.
+func (a *Schedule) Times() *SortedSet { return &a.times }

@@ -4,27 +4,12 @@ import (
 	"iter"
 
 	"skipq/internal/store/dict"
+	"skipq/internal/store/effect"
+	"skipq/internal/store/value"
 )
 
-type setValue struct{ mapValue[struct{}] }
-
 // noSet stands in for a missing key, and is only read.
-var noSet setValue
-
-func (v *setValue) kind() Kind    { return KindSet }
-func (v *setValue) clone() value  { return &setValue{v.copy()} }
-func (v *setValue) freeze() image { return &setValue{v.copy()} }
-
-func (v *setValue) effects(yield func(effect) error) error {
-	f := effect{op: opSetAdd}
-	for member := range v.fields.All() {
-		f.a = append(f.a[:0], member...)
-		if err := yield(f); err != nil {
-			return err
-		}
-	}
-	return nil
-}
+var noSet value.Set
 
 // Set is a handle on a key that holds a set or nothing.
 type Set struct{ slot }
@@ -36,10 +21,10 @@ func (db DB) Set(key []byte) (Set, error) {
 }
 
 func (s *Set) read() *dict.Map[struct{}] {
-	if v, ok := s.value().(*setValue); ok {
-		return &v.fields
+	if v, ok := s.value().(*value.Set); ok {
+		return v.Fields()
 	}
-	return &noSet.fields
+	return noSet.Fields()
 }
 
 // Has reports whether member is in the set.
@@ -74,29 +59,24 @@ func (s *Set) Random() string {
 // Add puts member in the set, and reports whether it is new.
 func (s *Set) Add(member []byte) bool {
 	if s.prepare() == nil {
-		s.link(&setValue{})
+		s.link(&value.Set{})
 	}
-	v := s.entry.value.(*setValue)
-	if _, existed := v.fields.Put(member, struct{}{}); existed {
-		return false
+	grown := s.entry.value.(*value.Set).Add(member)
+	if grown > 0 {
+		s.emit(effect.Effect{Op: effect.SetAdd, A: member}, int(grown))
 	}
-	grown := fieldBytes(member)
-	v.size += grown
-	s.emit(effect{op: opSetAdd, a: member}, int(grown))
-	return true
+	return grown > 0
 }
 
 // Remove takes member out of the set, and reports whether it was there.
 func (s *Set) Remove(member []byte) bool {
-	v, ok := s.prepare().(*setValue)
+	v, ok := s.prepare().(*value.Set)
 	if !ok {
 		return false
 	}
-	_, existed := v.fields.Delete(member)
-	if existed {
-		freed := fieldBytes(member)
-		v.size -= freed
-		s.emitRemoval(effect{op: opSetRemove, a: member}, int(freed))
+	freed := v.Remove(member)
+	if freed > 0 {
+		s.emitRemoval(effect.Effect{Op: effect.SetRemove, A: member}, int(freed))
 	}
-	return existed
+	return freed > 0
 }

@@ -1,6 +1,11 @@
 package store
 
-import "skipq/internal/store/zset"
+import (
+	"skipq/internal/store/effect"
+	"skipq/internal/store/rates"
+	"skipq/internal/store/value"
+	"skipq/internal/store/zset"
+)
 
 // Shared is a large sorted set whose key is held shared, so that operations on
 // single members run in parallel with those of other goroutines.
@@ -24,7 +29,7 @@ type Shared struct {
 	// in and out count the members that the key's counter has yet to hear of.
 	in, out int
 	// where is atFront if any of them was popped.
-	where place
+	where rates.Place
 	// forecast is nil unless the adds that come next are known.
 	forecast *zset.Forecast
 }
@@ -58,13 +63,13 @@ func (z *Shared) acquire(db int, key []byte) bool {
 		s.load()
 		z.policy = z.tx.DB(db).Policy(key)
 	}
-	v, ok := s.value().(sortedValue)
-	if !ok || !v.members.Concurrent() || store.mustPreserve(s.entry) || s.shard.listeners.any(db, key) ||
-		z.policy.FIFO || z.policy.MaxLen > 0 || z.policy.throttles() || z.tx.DB(db).Paused(key) {
+	v, ok := s.value().(value.Sorted)
+	if !ok || !v.Members.Concurrent() || store.mustPreserve(s.entry) || s.shard.listeners.any(db, key) ||
+		z.policy.FIFO || z.policy.MaxLen > 0 || z.policy.Throttles() || z.tx.DB(db).Paused(key) {
 		s.shard.mu.RUnlock()
 		return false
 	}
-	z.shard, z.index, z.entry, z.members = s.shard, db, s.entry, v.members
+	z.shard, z.index, z.entry, z.members = s.shard, db, s.entry, v.Members
 	z.key = append(z.key[:0], key...)
 	return true
 }
@@ -86,8 +91,8 @@ func (tx *Tx) Release() {
 	z.forecast.Close()
 	z.forecast = nil
 	if z.in+z.out > 0 {
-		z.shard.rates.add(z.index, z.key, KindSortedSet, z.where, tx.store.second(), z.in, z.out)
-		z.in, z.out, z.where = 0, 0, inside
+		z.shard.rates.Add(z.index, z.key, KindSortedSet, z.where, tx.store.second(), z.in, z.out)
+		z.in, z.out, z.where = 0, 0, rates.Inside
 	}
 	tx.settle()
 	z.shard.mu.RUnlock()
@@ -131,7 +136,7 @@ func (z *Shared) PopMin(relaxed bool) (zset.Entry, zset.PopKind) {
 	}
 	e, how := z.members.SharedPopMin(relaxed, z.tx.popped[:0], (*sharedRecorder)(z))
 	if how.OK {
-		z.tx.popped, z.where = e.Member, atFront
+		z.tx.popped, z.where = e.Member, rates.AtFront
 	}
 	return e, how
 }
@@ -139,21 +144,21 @@ func (z *Shared) PopMin(relaxed bool) (zset.Entry, zset.PopKind) {
 // sharedRecorder logs the changes of the shared path from inside the set's locks.
 type sharedRecorder Shared
 
-func (r *sharedRecorder) Put(e zset.Entry) { r.log(sortedPut(e)) }
+func (r *sharedRecorder) Put(e zset.Entry) { r.log(effect.OfMember(e)) }
 
 func (r *sharedRecorder) Removed(member []byte) {
 	r.out++
-	r.log(effect{op: opSortedRemove, a: member})
+	r.log(effect.Effect{Op: effect.SortedRemove, A: member})
 }
 
-func (r *sharedRecorder) log(f effect) {
+func (r *sharedRecorder) log(f effect.Effect) {
 	tx := r.tx
 	if tx.store.log.Load() == nil {
 		tx.changes++
 		return
 	}
-	tx.effects.on(r.index, r.key)
+	tx.effects.On(r.index, r.key)
 	tx.record(f)
-	tx.store.append(tx.effects.buf)
-	tx.effects.reset()
+	tx.store.append(tx.effects.Record())
+	tx.effects.Reset()
 }

@@ -1,6 +1,11 @@
 package store
 
-import "errors"
+import (
+	"errors"
+
+	"skipq/internal/store/effect"
+	"skipq/internal/store/value"
+)
 
 const (
 	// snapshotRecordSize is the size at which a snapshot's record is complete.
@@ -24,7 +29,7 @@ type Snapshot struct {
 	// replaces the shard's pointers and leaves these alone.
 	tables   [shardCount][]*table
 	policies [Databases][]*Policy
-	controls []effect
+	controls []effect.Effect
 }
 
 // frozenKey is a key as it was when the snapshot began.
@@ -32,7 +37,7 @@ type frozenKey struct {
 	table    int
 	key      string
 	expireAt int64
-	image    image
+	image    value.Image
 }
 
 // Snapshot begins a snapshot, which the caller must close. It calls cut while
@@ -64,7 +69,7 @@ func (s *Store) mustPreserve(e *entry) bool { return s.snapshotting && e.epoch !
 
 func (sh *shard) preserve(s *Store, t *table, e *entry) {
 	e.epoch = s.epoch
-	sh.preserved = append(sh.preserved, frozenKey{t.origin, e.key, e.expireAt, e.value.freeze()})
+	sh.preserved = append(sh.preserved, frozenKey{t.origin, e.key, e.expireAt, e.value.Freeze()})
 }
 
 // Each yields records that, applied in order to an empty store, build the
@@ -74,11 +79,11 @@ func (snap *Snapshot) Each(yield func(record []byte) error) error {
 	out := recordWriter{yield: yield}
 	for db, policies := range snap.policies {
 		for _, p := range policies {
-			out.add(p.effect(db))
+			out.Add(p.Effect(db))
 		}
 	}
 	for _, f := range snap.controls {
-		if out.add(f); len(out.buf) >= snapshotRecordSize {
+		if out.Add(f); len(out.Record()) >= snapshotRecordSize {
 			if err := out.flush(); err != nil {
 				return err
 			}
@@ -139,7 +144,7 @@ func release(keys []frozenKey) {
 
 // recordWriter packs the effects of frozen keys into records.
 type recordWriter struct {
-	encoder
+	effect.Encoder
 	yield func(record []byte) error
 }
 
@@ -147,20 +152,20 @@ func (w *recordWriter) write(keys []frozenKey) error {
 	defer release(keys)
 	for _, k := range keys {
 		key := []byte(k.key)
-		add := func(f effect) error {
-			w.on(k.table, key)
-			if w.add(f); len(w.buf) < snapshotRecordSize {
+		add := func(f effect.Effect) error {
+			w.On(k.table, key)
+			if w.Add(f); len(w.Record()) < snapshotRecordSize {
 				return nil
 			}
 			return w.flush()
 		}
-		if err := k.image.effects(add); err != nil {
+		if err := k.image.Effects(add); err != nil {
 			return err
 		}
 		if k.expireAt == 0 || k.table >= Databases {
 			continue
 		}
-		if err := add(effect{op: opExpire, n: k.expireAt}); err != nil {
+		if err := add(effect.Effect{Op: effect.Expire, N: k.expireAt}); err != nil {
 			return err
 		}
 	}
@@ -168,9 +173,9 @@ func (w *recordWriter) write(keys []frozenKey) error {
 }
 
 func (w *recordWriter) flush() error {
-	if len(w.buf) == 0 {
+	if len(w.Record()) == 0 {
 		return nil
 	}
-	defer w.reset()
-	return w.yield(w.buf)
+	defer w.Reset()
+	return w.yield(w.Record())
 }

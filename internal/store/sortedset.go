@@ -3,25 +3,14 @@ package store
 import (
 	"iter"
 
+	"skipq/internal/store/effect"
+	"skipq/internal/store/rates"
+	"skipq/internal/store/value"
 	"skipq/internal/store/zset"
 )
 
-type sortedValue struct{ members *zset.Set }
-
 // noMembers stands in for a missing key, and is only read.
 var noMembers = zset.New(&zset.Tuning{})
-
-func (v sortedValue) kind() Kind    { return KindSortedSet }
-func (v sortedValue) len() int      { return v.members.Len() }
-func (v sortedValue) bytes() int64  { return v.members.Bytes() }
-func (v sortedValue) clone() value  { return sortedValue{v.members.Clone()} }
-func (v sortedValue) freeze() image { return sortedImage{v.members.Freeze()} }
-
-type sortedImage struct{ *zset.Image }
-
-func (i sortedImage) effects(yield func(effect) error) error {
-	return i.Each(func(e zset.Entry) error { return yield(sortedPut(e)) })
-}
 
 // SortedSet is a handle on a key that holds a sorted set or nothing.
 type SortedSet struct{ slot }
@@ -33,8 +22,8 @@ func (db DB) SortedSet(key []byte) (SortedSet, error) {
 }
 
 func (z *SortedSet) read() *zset.Set {
-	if v, ok := z.value().(sortedValue); ok {
-		return v.members
+	if v, ok := z.value().(value.Sorted); ok {
+		return v.Members
 	}
 	return noMembers
 }
@@ -76,15 +65,15 @@ func (z *SortedSet) Scan(cursor uint64, count int, yield func(zset.Entry)) uint6
 // new. The score must not be NaN.
 func (z *SortedSet) Put(e zset.Entry) bool {
 	if z.prepare() == nil {
-		z.link(sortedValue{zset.New(&z.tx.store.tuning)})
+		z.link(value.Sorted{Members: zset.New(&z.tx.store.tuning)})
 	}
 	set := z.read()
 	before := set.Bytes()
 	_, existed := set.Put(e)
 	if !existed {
-		z.flow(KindSortedSet, inside, 1, 0)
+		z.flow(KindSortedSet, rates.Inside, 1, 0)
 	}
-	z.emit(sortedPut(e), z.grownFrom(before))
+	z.emit(effect.OfMember(e), z.grownFrom(before))
 	z.armAlarm(e)
 	return !existed
 }
@@ -97,23 +86,23 @@ func (z *SortedSet) Remove(member []byte) bool {
 	before := z.read().Bytes()
 	_, existed := z.read().Remove(member)
 	if existed {
-		z.removed(effect{op: opSortedRemove, a: member}, 1, before, inside)
+		z.removed(effect.Effect{Op: effect.SortedRemove, A: member}, 1, before, rates.Inside)
 	}
 	return existed
 }
 
 // Pop takes the first entry, or the last if max is set. Its member is valid
 // until the Tx pops again or the transaction ends.
-func (z *SortedSet) Pop(max bool) (zset.Entry, bool) { return z.pop(max, End(!max).place()) }
+func (z *SortedSet) Pop(max bool) (zset.Entry, bool) { return z.pop(max, rates.PlaceOf(End(!max))) }
 
-func (z *SortedSet) pop(max bool, where place) (zset.Entry, bool) {
+func (z *SortedSet) pop(max bool, where rates.Place) (zset.Entry, bool) {
 	if z.prepare() == nil {
 		return zset.Entry{}, false
 	}
 	before := z.read().Bytes()
 	e, _ := z.read().Pop(max, z.tx.popped[:0])
 	z.tx.popped = e.Member
-	z.removed(effect{op: opSortedRemove, a: e.Member}, 1, before, where)
+	z.removed(effect.Effect{Op: effect.SortedRemove, A: e.Member}, 1, before, where)
 	return e, true
 }
 
@@ -129,7 +118,7 @@ func (z *SortedSet) RemoveRange(start, stop int) {
 	}
 	for range stop - start {
 		if start == 0 {
-			z.pop(false, inside)
+			z.pop(false, rates.Inside)
 			continue
 		}
 		for e := range z.Range(start, start+1, false) {
@@ -143,11 +132,11 @@ func (z *SortedSet) removeRange(start, stop int) {
 	z.prepare()
 	before := z.read().Bytes()
 	z.read().RemoveRange(start, stop)
-	z.removed(effect{op: opSortedRemoveRange, n: int64(start), m: int64(stop - start)}, stop-start, before, inside)
+	z.removed(effect.Effect{Op: effect.SortedRemoveRange, N: int64(start), M: int64(stop - start)}, stop-start, before, rates.Inside)
 }
 
 // removed follows the removal of so many members from a set that held before bytes.
-func (z *SortedSet) removed(f effect, members int, before int64, where place) {
+func (z *SortedSet) removed(f effect.Effect, members int, before int64, where rates.Place) {
 	z.emitRemoval(f, -z.grownFrom(before))
 	z.flow(KindSortedSet, where, 0, members)
 }

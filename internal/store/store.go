@@ -9,12 +9,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"skipq/internal/store/policy"
+	"skipq/internal/store/rates"
 	"skipq/internal/store/zset"
 )
 
 const (
 	// Databases is the number of databases that a client can select.
-	Databases = 16
+	Databases = rates.Databases
 
 	// tableCount covers the databases and their side tables; see ScheduleKind.
 	tableCount = Databases * (1 + 2*scheduleKinds)
@@ -67,12 +69,12 @@ type Store struct {
 
 	// policies changes with every shard held, and only by replacing a slice.
 	policies    [Databases][]*Policy
-	policyCache policyCache
+	policyCache policy.Cache
 	controls    [Databases]controls
 	// listBounds is the policies, of all databases, that give lists a MaxLen.
 	listBounds atomic.Pointer[[]*Policy]
 	listQueues ListQueues
-	takes      takeLog
+	takes      policy.TakeLog
 
 	alarms [scheduleKinds]Alarm
 	expiry expirySchedule
@@ -98,7 +100,7 @@ type shard struct {
 	_  cacheLinePad
 
 	listeners listeners
-	rates     rateCounters
+	rates     rates.Counters
 	// nextExpiry is a lower bound on the expiry times here.
 	nextExpiry atomic.Int64
 	// hasSideTables is set once any side table has been made.
@@ -148,9 +150,9 @@ func (s *Store) Run(ctx context.Context) {
 func (s *Store) tick() time.Duration {
 	now := s.clock()
 	s.tuning.Now.Store(now.Unix())
-	s.shards[now.Unix()%shardCount].rates.dropIdle(now.Unix())
+	s.shards[now.Unix()%shardCount].rates.DropIdle(now.Unix())
 	if now.Unix()%shardCount == 0 {
-		s.dropOldTakes(now.UnixMilli())
+		s.used.Add(-s.takes.DropOld(now.UnixMilli()))
 	}
 	return time.Second - time.Duration(now.Nanosecond())
 }
@@ -243,3 +245,6 @@ func (s *Store) ShardOf(key []byte) Shards { return 1 << s.shardIndex(key) }
 func (s *Store) shardIndex(key []byte) int {
 	return int(maphash.Bytes(s.seed, key) % shardCount)
 }
+
+// Now is the time in Unix milliseconds, for those who have no transaction open.
+func (s *Store) Now() int64 { return s.clock().UnixMilli() }

@@ -10,6 +10,9 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"skipq/internal/store/effect"
+	"skipq/internal/store/value"
 )
 
 // fakeClock is in Unix milliseconds.
@@ -112,13 +115,13 @@ func dump(t *testing.T, s *Store) string {
 
 func describe(e *entry, index int) string {
 	var parts []string
-	image := e.value.clone().freeze()
+	image := e.value.Clone().Freeze()
 	defer release([]frozenKey{{image: image}})
-	_ = image.effects(func(f effect) error {
-		parts = append(parts, fmt.Sprintf("%d/%d/%d/%v/%q/%q", f.op, f.n, f.m, f.score, f.a, f.b))
+	_ = image.Effects(func(f effect.Effect) error {
+		parts = append(parts, fmt.Sprintf("%d/%d/%d/%v/%q/%q", f.Op, f.N, f.M, f.Score, f.A, f.B))
 		return nil
 	})
-	if _, plain := e.value.(*plainList); !plain {
+	if _, plain := e.value.(*value.PlainList); !plain {
 		slices.Sort(parts)
 	}
 	if index < Databases {

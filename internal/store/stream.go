@@ -3,20 +3,13 @@ package store
 import (
 	"encoding/binary"
 
+	"skipq/internal/store/effect"
 	"skipq/internal/store/stream"
+	"skipq/internal/store/value"
 )
-
-// streamValue is a stream. Unlike other collections it may be empty.
-type streamValue struct{ *stream.Stream }
 
 // noStream stands in for a missing key, and is only read.
 var noStream stream.Stream
-
-func (v streamValue) kind() Kind    { return KindStream }
-func (v streamValue) len() int      { return v.Len() }
-func (v streamValue) bytes() int64  { return v.Bytes() }
-func (v streamValue) clone() value  { return streamValue{v.Clone()} }
-func (v streamValue) freeze() image { return streamValue{v.Clone()} }
 
 // Stream is a handle on a key that holds a stream or nothing. Ask CheckFormat
 // before a change that makes the key.
@@ -31,7 +24,7 @@ func (db DB) Stream(key []byte) (Stream, error) {
 // Read returns the stream, which is empty if the key is missing. It, its groups
 // and its consumers may be changed only through the handle.
 func (s *Stream) Read() *stream.Stream {
-	if v, ok := s.value().(streamValue); ok {
+	if v, ok := s.value().(value.Stream); ok {
 		return v.Stream
 	}
 	return &noStream
@@ -40,7 +33,7 @@ func (s *Stream) Read() *stream.Stream {
 // open prepares a change, and returns the stream with its size beforehand.
 func (s *Stream) open() (*stream.Stream, int64) {
 	if s.prepare() == nil {
-		s.link(streamValue{&stream.Stream{}})
+		s.link(value.Stream{Stream: &stream.Stream{}})
 	}
 	v := s.Read()
 	return v, v.Bytes()
@@ -48,7 +41,7 @@ func (s *Stream) open() (*stream.Stream, int64) {
 
 // emitQuietly is emit for a change that adds and removes no entry. As in Redis,
 // that trips no watch and wakes no reader.
-func (s *Stream) emitQuietly(f effect, before int64) {
+func (s *Stream) emitQuietly(f effect.Effect, before int64) {
 	s.grow(s.Read().Bytes() - before)
 	s.record(f)
 }
@@ -62,7 +55,7 @@ func (s *Stream) Add(id stream.ID, words [][]byte) {
 func (s *Stream) add(id stream.ID, fields stream.Fields) {
 	v, before := s.open()
 	v.Add(id, fields)
-	s.emit(withID(opStreamAdd, id, fields, nil), int(v.Bytes()-before))
+	s.emit(value.WithID(effect.StreamAdd, id, fields, nil), int(v.Bytes()-before))
 }
 
 // Drop removes the first n entries, which must be there.
@@ -70,7 +63,7 @@ func (s *Stream) Drop(n int) {
 	if n > 0 {
 		v, before := s.open()
 		v.Drop(n)
-		s.emit(effect{op: opStreamDrop, n: int64(n)}, int(v.Bytes()-before))
+		s.emit(effect.Effect{Op: effect.StreamDrop, N: int64(n)}, int(v.Bytes()-before))
 	}
 }
 
@@ -82,7 +75,7 @@ func (s *Stream) Delete(id stream.ID) bool {
 	v, before := s.open()
 	found := v.Delete(id)
 	if found {
-		s.emit(withID(opStreamDelete, id, nil, nil), int(v.Bytes()-before))
+		s.emit(value.WithID(effect.StreamDelete, id, nil, nil), int(v.Bytes()-before))
 	}
 	return found
 }
@@ -93,7 +86,7 @@ func (s *Stream) SetHistory(h stream.History) {
 	existed := s.Exists()
 	v, before := s.open()
 	v.SetHistory(h)
-	s.emitQuietly(historyEffect(h), before)
+	s.emitQuietly(value.HistoryEffect(h), before)
 	if !existed {
 		s.notify()
 	}
@@ -104,7 +97,7 @@ func (s *Stream) SetGroup(name []byte, p stream.Position) {
 	v, before := s.open()
 	v.OpenGroup(name).Position = p
 	s.tx.operand = binary.AppendVarint(s.tx.operand[:0], p.Read)
-	s.emitQuietly(withID(opStreamGroupSet, p.Delivered, name, s.tx.operand), before)
+	s.emitQuietly(value.WithID(effect.StreamGroupSet, p.Delivered, name, s.tx.operand), before)
 }
 
 // StreamGroup is a handle on one group of a stream.
@@ -133,7 +126,7 @@ func (g *StreamGroup) Move(p stream.Position) { g.key.SetGroup(g.name, p) }
 func (g *StreamGroup) Destroy() {
 	v, before := g.key.open()
 	v.DeleteGroup(g.group)
-	g.key.emitQuietly(effect{op: opStreamGroupDelete, a: g.name}, before)
+	g.key.emitQuietly(effect.Effect{Op: effect.StreamGroupDelete, A: g.name}, before)
 	g.key.wake()
 }
 
@@ -157,7 +150,7 @@ func (g *StreamGroup) setConsumer(name []byte, seen, active int64) *stream.Consu
 	_, before := g.key.open()
 	c := g.group.OpenConsumer(name)
 	c.Seen, c.Active = seen, active
-	g.key.emitQuietly(effect{op: opStreamConsumerSet, n: seen, m: active, a: g.name, b: name}, before)
+	g.key.emitQuietly(effect.Effect{Op: effect.StreamConsumerSet, N: seen, M: active, A: g.name, B: name}, before)
 	return c
 }
 
@@ -165,7 +158,7 @@ func (g *StreamGroup) setConsumer(name []byte, seen, active int64) *stream.Consu
 func (g *StreamGroup) DeleteConsumer(c *stream.Consumer) {
 	_, before := g.key.open()
 	g.group.DeleteConsumer(c)
-	g.key.emitQuietly(effect{op: opStreamConsumerDelete, a: g.name, b: []byte(c.Name())}, before)
+	g.key.emitQuietly(effect.Effect{Op: effect.StreamConsumerDelete, A: g.name, B: []byte(c.Name())}, before)
 }
 
 // SetPending adds or replaces a pending entry.
@@ -173,8 +166,8 @@ func (g *StreamGroup) SetPending(p stream.Pending) {
 	_, before := g.key.open()
 	g.group.SetPending(p)
 	tx := g.key.tx
-	tx.operand = appendDelivery(tx.operand[:0], p)
-	g.key.emitQuietly(withID(opStreamPendingSet, p.ID, g.name, tx.operand), before)
+	tx.operand = value.AppendDelivery(tx.operand[:0], p)
+	g.key.emitQuietly(value.WithID(effect.StreamPendingSet, p.ID, g.name, tx.operand), before)
 }
 
 // DeletePending removes a pending entry, and reports whether it was there.
@@ -182,7 +175,7 @@ func (g *StreamGroup) DeletePending(id stream.ID) bool {
 	_, before := g.key.open()
 	found := g.group.DeletePending(id)
 	if found {
-		g.key.emitQuietly(withID(opStreamPendingDelete, id, g.name, nil), before)
+		g.key.emitQuietly(value.WithID(effect.StreamPendingDelete, id, g.name, nil), before)
 	}
 	return found
 }

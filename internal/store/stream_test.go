@@ -2,10 +2,12 @@ package store
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"testing"
 
+	"skipq/internal/store/effect"
 	"skipq/internal/store/stream"
 )
 
@@ -51,11 +53,12 @@ func TestOnlyARecordWithANewEffectIsMarked(t *testing.T) {
 		s.Add(stream.ID{Ms: 1}, [][]byte{nil, nil})
 		s.Add(stream.ID{Ms: 2}, [][]byte{nil, nil})
 	})
+	formatMark := binary.AppendVarint([]byte{byte(effect.FormatMark)}, Format)
 	old, mixed := f.log.records[0], f.log.records[1]
 	if bytes.Contains(old, formatMark) || bytes.LastIndex(mixed, formatMark) != 0 || bytes.Count(mixed, []byte("stream")) != 1 {
 		t.Errorf("the records are %q and %q", old, mixed)
 	}
-	if err := newFixture().Apply([]byte{byte(opFormat), 2 * (Format + 1)}); err == nil {
+	if err := newFixture().Apply([]byte{byte(effect.FormatMark), 2 * (Format + 1)}); err == nil {
 		t.Error("a record of a later format was applied")
 	}
 }

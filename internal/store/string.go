@@ -1,32 +1,9 @@
 package store
 
 import (
-	"bytes"
-
-	"skipq/internal/store/alloc"
+	"skipq/internal/store/effect"
+	"skipq/internal/store/value"
 )
-
-// stringValue is a string. While frozen, an image shares its bytes.
-type stringValue struct {
-	data   []byte
-	frozen bool
-}
-
-func (v *stringValue) kind() Kind   { return KindString }
-func (v *stringValue) len() int     { return len(v.data) }
-func (v *stringValue) bytes() int64 { return alloc.Size(len(v.data)) }
-func (v *stringValue) clone() value { return &stringValue{data: bytes.Clone(v.data)} }
-
-func (v *stringValue) freeze() image {
-	v.frozen = true
-	return stringImage(v.data)
-}
-
-type stringImage []byte
-
-func (data stringImage) effects(yield func(effect) error) error {
-	return yield(effect{op: opStringSet, a: data})
-}
 
 // String is a handle on a key that holds a string or nothing.
 type String struct{ slot }
@@ -45,7 +22,7 @@ func (db DB) SetString(key, data []byte, keepTTL bool) {
 	if s.Exists() && keepTTL {
 		expireAt = s.entry.expireAt
 	}
-	if _, isString := s.value().(*stringValue); !isString && s.Exists() {
+	if _, isString := s.value().(*value.String); !isString && s.Exists() {
 		s.delete()
 	}
 	s.Set(data)
@@ -56,8 +33,8 @@ func (db DB) SetString(key, data []byte, keepTTL bool) {
 
 // Bytes returns the string, which is empty if the key is missing.
 func (s *String) Bytes() []byte {
-	if v, ok := s.value().(*stringValue); ok {
-		return v.data
+	if v, ok := s.value().(*value.String); ok {
+		return v.Data()
 	}
 	return nil
 }
@@ -65,26 +42,22 @@ func (s *String) Bytes() []byte {
 // Set replaces the string, and keeps its expiry.
 func (s *String) Set(data []byte) {
 	v := s.open()
-	before := v.bytes()
-	*v = stringValue{data: bytes.Clone(data)}
-	s.emit(effect{op: opStringSet, a: data}, int(v.bytes()-before))
+	before := v.Bytes()
+	v.Replace(data)
+	s.emit(effect.Effect{Op: effect.StringSet, A: data}, int(v.Bytes()-before))
 }
 
 // Patch writes data at offset, padding the string with zeros to reach it.
 func (s *String) Patch(offset int, data []byte) {
 	v := s.open()
-	if v.frozen && offset < len(v.data) {
-		*v = stringValue{data: bytes.Clone(v.data)}
-	}
-	before := v.bytes()
-	v.data = append(v.data, make([]byte, max(offset+len(data)-len(v.data), 0))...)
-	copy(v.data[offset:], data)
-	s.emit(effect{op: opStringPatch, n: int64(offset), a: data}, int(v.bytes()-before))
+	before := v.Bytes()
+	v.Patch(offset, data)
+	s.emit(effect.Effect{Op: effect.StringPatch, N: int64(offset), A: data}, int(v.Bytes()-before))
 }
 
-func (s *String) open() *stringValue {
+func (s *String) open() *value.String {
 	if s.prepare() == nil {
-		s.link(&stringValue{})
+		s.link(&value.String{})
 	}
-	return s.entry.value.(*stringValue)
+	return s.entry.value.(*value.String)
 }

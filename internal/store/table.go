@@ -5,45 +5,9 @@ import (
 	"sync/atomic"
 
 	"skipq/internal/store/dict"
+	"skipq/internal/store/effect"
+	"skipq/internal/store/value"
 )
-
-// Kind is the type of a key's value.
-type Kind uint8
-
-// The kinds of value. A missing key has KindNone.
-const (
-	KindNone Kind = iota
-	KindString
-	KindList
-	KindHash
-	KindSet
-	KindSortedSet
-	KindStream
-)
-
-// String returns the name that TYPE gives the kind.
-func (k Kind) String() string {
-	return [...]string{"none", "string", "list", "hash", "set", "zset", "stream"}[k]
-}
-
-// value is what a key holds.
-type value interface {
-	kind() Kind
-	// len counts a collection's elements, or a string's bytes.
-	len() int
-	// bytes estimates the memory held. Mutators report every change in it.
-	bytes() int64
-	clone() value
-	// freeze captures the value as it is now, in time that does not grow with
-	// its size to speak of.
-	freeze() image
-}
-
-// image is a value as it once was. It is read without any shard's lock.
-type image interface {
-	// effects yields the effects that build the value from nothing.
-	effects(yield func(effect) error) error
-}
 
 // entryOverhead approximates what a key costs besides its name and elements.
 const entryOverhead = 160
@@ -52,7 +16,7 @@ const entryOverhead = 160
 type entry struct {
 	key string
 	// value is nil once the entry has left its table.
-	value value
+	value value.Value
 	// expireAt is in Unix milliseconds. It is 0 for a key that never expires,
 	// and otherwise the entry is in its table's heap at heapIndex. In a side table
 	// it is an alarm instead; see armAlarm.
@@ -62,7 +26,7 @@ type entry struct {
 	epoch uint32
 }
 
-func (e *entry) bytes() int64 { return entryOverhead + int64(len(e.key)) + e.value.bytes() }
+func (e *entry) bytes() int64 { return entryOverhead + int64(len(e.key)) + e.value.Bytes() }
 
 // table is the part of one database, or of one of its side tables, in one shard.
 type table struct {
@@ -113,7 +77,7 @@ func (db DB) find(key []byte) slot {
 // findKind is find for a key that must be missing or of the given kind.
 func (db DB) findKind(key []byte, kind Kind) (slot, error) {
 	s := db.find(key)
-	if s.entry != nil && s.entry.value.kind() != kind {
+	if s.entry != nil && s.entry.value.Kind() != kind {
 		return slot{}, ErrWrongType
 	}
 	return s, nil
@@ -129,7 +93,7 @@ func (s *slot) load() {
 func (s *slot) table() *table { return s.shard.tables[s.index] }
 
 // value returns what the key holds, or nil.
-func (s *slot) value() value {
+func (s *slot) value() value.Value {
 	if s.entry == nil {
 		return nil
 	}
@@ -142,13 +106,13 @@ func (s *slot) Exists() bool { return s.value() != nil }
 // Len counts a collection's elements, or a string's bytes.
 func (s *slot) Len() int {
 	if v := s.value(); v != nil {
-		return v.len()
+		return v.Len()
 	}
 	return 0
 }
 
 // prepare comes before every change to the key, and returns its value or nil.
-func (s *slot) prepare() value {
+func (s *slot) prepare() value.Value {
 	if !s.Exists() {
 		s.load() // another handle may have made the key since
 	}
@@ -159,32 +123,32 @@ func (s *slot) prepare() value {
 }
 
 // emit comes after every change to the key, which grew by the given bytes.
-func (s *slot) emit(f effect, grown int) {
+func (s *slot) emit(f effect.Effect, grown int) {
 	s.grow(int64(grown))
 	s.record(f)
 	s.notify()
 }
 
-func (s *slot) record(f effect) {
+func (s *slot) record(f effect.Effect) {
 	if !s.tx.replaying {
-		s.tx.effects.on(s.index, s.key)
+		s.tx.effects.On(s.index, s.key)
 	}
 	s.tx.record(f)
 }
 
 // record is the one point that every effect passes.
-func (tx *Tx) record(f effect) {
+func (tx *Tx) record(f effect.Effect) {
 	if !tx.replaying {
-		tx.effects.add(f)
+		tx.effects.Add(f)
 		tx.changes++
 	}
 }
 
 // emitRemoval is emit for a change that may have taken a collection's last
 // element, and the key with it.
-func (s *slot) emitRemoval(f effect, freed int) {
+func (s *slot) emitRemoval(f effect.Effect, freed int) {
 	s.emit(f, -freed)
-	if s.entry.value.len() == 0 {
+	if s.entry.value.Len() == 0 {
 		s.unlink()
 	}
 }
@@ -195,7 +159,7 @@ func (s *slot) grow(bytes int64) {
 }
 
 // link puts v in the empty slot. The caller emits the effect.
-func (s *slot) link(v value) {
+func (s *slot) link(v value.Value) {
 	if s.table() == nil {
 		s.shard.tables[s.index] = &table{}
 		s.shard.hasSideTables = s.shard.hasSideTables || s.index >= Databases
@@ -220,6 +184,6 @@ func (s *slot) remove() bool {
 		return false
 	}
 	s.unlink()
-	s.emit(effect{op: opDelete}, 0)
+	s.emit(effect.Effect{Op: effect.Delete}, 0)
 	return true
 }

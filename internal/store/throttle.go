@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"skipq/internal/store/effect"
 )
 
 // Throttle is why a queue gives its consumers nothing, whatever it holds.
@@ -53,7 +55,7 @@ func (db DB) noteControls() {
 	c := &s.controls[db.Number()]
 	c.listPolicies = slices.DeleteFunc(slices.Clone(db.Policies()), func(p *Policy) bool { return !p.Lists })
 	was := c.any
-	c.any = len(c.paused) > 0 || slices.ContainsFunc(c.listPolicies, (*Policy).throttles)
+	c.any = len(c.paused) > 0 || slices.ContainsFunc(c.listPolicies, (*Policy).Throttles)
 	s.noteListBounds()
 	if !was {
 		return
@@ -91,10 +93,10 @@ func (db DB) SetPaused(name []byte, paused bool) bool {
 	if db.Paused(name) == paused {
 		return false
 	}
-	c, f := &db.tx.store.controls[db.Number()], effect{op: opResume, n: int64(db.Number()), a: name}
+	c, f := &db.tx.store.controls[db.Number()], effect.Effect{Op: effect.Resume, N: int64(db.Number()), A: name}
 	if !paused {
 		delete(c.paused, string(name))
-	} else if f.op = opPause; c.paused == nil {
+	} else if f.Op = effect.Pause; c.paused == nil {
 		c.paused = map[string]struct{}{string(name): {}}
 	} else {
 		c.paused[string(name)] = struct{}{}
@@ -136,7 +138,7 @@ func (db DB) gateNamed(name []byte, kind Kind) (gate, bool) {
 			g.by = AtInFlight
 		}
 	}
-	return g, g.policy.throttles()
+	return g, g.policy.Throttles()
 }
 
 func (db DB) inFlight(name []byte, kind Kind) int {
@@ -175,9 +177,17 @@ func (db DB) admit(key []byte, kind Kind, want int) int {
 	}
 	held := db.find(key)
 	if want = min(want, g.room, held.Len()); want > 0 && g.policy.Rate > 0 {
-		want = db.takeAtRate(&g, want)
+		want = db.tx.store.takes.Take(db.index, g.name, g.policy, db.tx.Now(), want, func(f effect.Effect, grown int64) {
+			db.tx.grown += grown
+			db.tx.record(f)
+		})
 	}
 	return want
+}
+
+// rateWait is how long it is until g's rate allows a take.
+func (db DB) rateWait(g *gate) time.Duration {
+	return db.tx.store.takes.Wait(db.index, g.name, g.policy, db.tx.Now())
 }
 
 // holdsBack reports whether a throttle keeps line's key, which holds a value of the
@@ -215,11 +225,11 @@ func (db DB) shardsToServe(line *keyListeners) Shards {
 }
 
 // controlEffects returns the effects that rebuild the pauses and the recent takes.
-func (tx *Tx) controlEffects() (effects []effect) {
+func (tx *Tx) controlEffects() (effects []effect.Effect) {
 	for db := range Databases {
 		for _, name := range tx.DB(db).PausedQueues() {
-			effects = append(effects, effect{op: opPause, n: int64(db), a: []byte(name)})
+			effects = append(effects, effect.Effect{Op: effect.Pause, N: int64(db), A: []byte(name)})
 		}
 	}
-	return tx.store.takes.appendEffects(effects)
+	return tx.store.takes.AppendEffects(effects)
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"skipq/internal/store/effect"
 	"skipq/internal/testkit/testseed"
 )
 
@@ -42,10 +43,10 @@ func TestARateHoldsInEveryStretchAndIsNearlyReached(t *testing.T) {
 	if len(times) < rate*periods*97/100 {
 		t.Errorf("%d takes, where %d were allowed", len(times), rate*periods)
 	}
-	if n := len(f.takes.byName[takeKey{0, "q"}].batches); n > batchesPerPeriod+1 {
+	if n := len(f.takes.AppendEffects(nil)); n > 101 {
 		t.Errorf("the window has %d batches", n)
 	}
-	f.dropOldTakes(f.clock.ms.Load() + period + 1)
+	f.used.Add(-f.takes.DropOld(f.clock.ms.Load() + period + 1))
 	if f.Used() != 0 {
 		t.Errorf("%d bytes are left of old takes", f.Used())
 	}
@@ -86,7 +87,7 @@ func TestThrottlesOutliveAReplayAndASnapshot(t *testing.T) {
 func TestASortedSetsPolicyLeavesListsAloneAndStaysInFormat1(t *testing.T) {
 	f := newFixture()
 	f.transact(func(db DB) { db.SetPolicy(Policy{Pattern: "jobs:*", MaxLen: 1}) })
-	if op(f.log.records[0][0]) != opPolicySet || f.BoundsLists() {
+	if effect.Op(f.log.records[0][0]) != effect.PolicySet || f.BoundsLists() {
 		t.Errorf("it wrote effect %d", f.log.records[0][0])
 	}
 	f.transact(func(db DB) {

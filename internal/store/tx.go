@@ -4,6 +4,8 @@ import (
 	"iter"
 	"math/bits"
 	"time"
+
+	"skipq/internal/store/effect"
 )
 
 // Tx is one goroutine's way into the store. Between Lock and Unlock it sees
@@ -17,7 +19,7 @@ type Tx struct {
 	now       int64
 	replaying bool
 
-	effects encoder
+	effects effect.Encoder
 	// grown and changes are added to the store's totals when locks are
 	// released, which keeps a pipelined run off those shared cache lines.
 	grown   int64
@@ -86,9 +88,9 @@ func (tx *Tx) LockWhenFree(keys Shards) {
 func (tx *Tx) Unlock() {
 	tx.endOverrun()
 	tx.serveWaiters()
-	if record := tx.effects.buf; len(record) > 0 {
+	if record := tx.effects.Record(); len(record) > 0 {
 		tx.store.append(record)
-		tx.effects.reset()
+		tx.effects.Reset()
 	}
 	for _, f := range tx.afterAppend {
 		f()
@@ -133,10 +135,10 @@ func (tx *Tx) settle() {
 		tx.store.changes.Add(tx.changes)
 		tx.changes = 0
 	}
-	if cap(tx.popped) > keptBufferSize {
+	if cap(tx.popped) > effect.KeptBufferSize {
 		tx.popped = nil
 	}
-	if cap(tx.operand) > keptBufferSize {
+	if cap(tx.operand) > effect.KeptBufferSize {
 		tx.operand = nil
 	}
 }
@@ -159,7 +161,7 @@ func (s *Store) shardsOf(keys Shards) iter.Seq[*shard] {
 
 // emptied returns s with no elements, and holding on to none, nor to much room.
 func emptied[T any](s []T) []T {
-	if cap(s) > keptBufferSize/8 {
+	if cap(s) > effect.KeptBufferSize/8 {
 		return nil
 	}
 	clear(s)

@@ -42,7 +42,7 @@ func TestUsedFollowsTheHeap(t *testing.T) {
 				s.transact(func(db DB) { add(db, fmt.Appendf(nil, "key:%d", i/load.perKey), item) })
 			}
 			for i := range s.shards {
-				s.shards[i].rates.forget(0) // they have a bound of their own, and are not counted
+				s.shards[i].rates.Forget(0) // they have a bound of their own, and are not counted
 			}
 			if ratio := float64(heap()-before) / float64(s.Used()); ratio < 0.5 || ratio > 1.3 {
 				t.Errorf("%s, %+v: the heap is %.2f times Used", kind, load, ratio)

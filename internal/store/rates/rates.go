@@ -1,11 +1,17 @@
-package store
+// Package rates counts the recent traffic of lists and sorted sets, and remembers
+// how their consumers take from them.
+package rates
 
 import (
 	"sync"
 	"time"
+
+	"skipq/internal/store/value"
 )
 
 const (
+	// Databases is the number of databases that a client can select.
+	Databases = 16
 	// rateWindow is how many seconds a rate is averaged over.
 	rateWindow = 10
 	// countersPerShard bounds the memory that counters take, at about 16,000 queues.
@@ -14,14 +20,14 @@ const (
 	missesPerTry = 8
 	// quiet is the traffic under which a key has hardly been used.
 	quiet = 16
-	// counterLife is how many seconds a counter outlives its queue's last traffic.
-	counterLife = 300
+	// CounterLife is how many seconds a counter outlives its queue's last traffic.
+	CounterLife = 300
 )
 
-// rateCounters counts the traffic of a shard's lists and sorted sets. A counter is
+// Counters counts the traffic of a shard's lists and sorted sets. A counter is
 // apart from its key, since a queue that keeps up is empty most of the time.
 // None of it is stored. mu is a leaf, and is here for the shared path's sake.
-type rateCounters struct {
+type Counters struct {
 	mu    sync.Mutex
 	byKey [Databases]map[string]*rateCounter
 	count int
@@ -30,7 +36,7 @@ type rateCounters struct {
 }
 
 type rateCounter struct {
-	kind Kind
+	kind value.Kind
 	// dueUnit is the unit of the last Due limit that a consumer used, or 0.
 	dueUnit time.Duration
 	// born and last are the Unix seconds of the first and the latest traffic.
@@ -39,36 +45,23 @@ type rateCounter struct {
 	seconds [rateWindow]struct{ in, out uint32 }
 	total   uint64
 	// head is the end that consumers take from, going by the last pop or else the last push.
-	head   place
+	head   Place
 	popped bool
 	// dormant is set on a counter that is kept only for what it knows of consumers.
 	dormant bool
 }
 
-// place is where elements enter or leave a key.
-type place uint8
+// Place is where elements enter or leave a key.
+type Place uint8
 
 const (
-	inside place = iota
-	atFront
-	atBack
+	Inside Place = iota
+	AtFront
+	AtBack
 )
 
-func (e End) place() place {
-	if e == Front {
-		return atFront
-	}
-	return atBack
-}
-
-// flow counts elements that entered and left the slot's key.
-func (s *slot) flow(kind Kind, where place, in, out int) {
-	if s.index < Databases && !s.tx.replaying {
-		s.shard.rates.add(s.index, s.key, kind, where, s.tx.store.second(), in, out)
-	}
-}
-
-func (ms *rateCounters) add(db int, key []byte, kind Kind, where place, now int64, in, out int) {
+// Add counts elements that entered and left key, in the Unix second now.
+func (ms *Counters) Add(db int, key []byte, kind value.Kind, where Place, now int64, in, out int) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	m := ms.of(db, key, now)
@@ -83,17 +76,17 @@ func (ms *rateCounters) add(db int, key []byte, kind Kind, where place, now int6
 	m.seconds[m.last%rateWindow].out += uint32(out)
 	m.total += uint64(in + out)
 	switch {
-	case where == inside:
+	case where == Inside:
 	case out > 0:
 		m.head, m.popped = where, true
 	case !m.popped:
-		m.head = End(where == atBack).place()
+		m.head = PlaceOf(value.End(where == AtBack))
 	}
 }
 
 // of returns key's counter. When there is no room for a new one it gives nil, or
 // now and then takes that of a key that has hardly been used.
-func (ms *rateCounters) of(db int, key []byte, now int64) *rateCounter {
+func (ms *Counters) of(db int, key []byte, now int64) *rateCounter {
 	if m := ms.byKey[db][string(key)]; m != nil {
 		m.dormant = false
 		return m
@@ -118,7 +111,7 @@ func (ms *rateCounters) of(db int, key []byte, now int64) *rateCounter {
 
 // takeQuiet looks at one counter, which the map's order picks at random, and takes
 // it from its key if that has hardly been used.
-func (ms *rateCounters) takeQuiet(db int) *rateCounter {
+func (ms *Counters) takeQuiet(db int) *rateCounter {
 	for i := range Databases {
 		byKey := ms.byKey[(db+i)%Databases]
 		for key, m := range byKey {
@@ -133,16 +126,17 @@ func (ms *rateCounters) takeQuiet(db int) *rateCounter {
 	return nil
 }
 
-func (ms *rateCounters) dropIdle(now int64) {
+// DropIdle forgets the keys that have been quiet for long.
+func (ms *Counters) DropIdle(now int64) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	for _, byKey := range ms.byKey {
 		for key, m := range byKey {
 			switch {
-			case now-m.last <= counterLife:
+			case now-m.last <= CounterLife:
 			case m.dormant:
 			// Or, whenever its workers are down, a schedule would count as ready and a set as no queue.
-			case m.dueUnit != 0, m.popped && (m.kind == KindSortedSet || m.total >= quiet):
+			case m.dueUnit != 0, m.popped && (m.kind == value.KindSortedSet || m.total >= quiet):
 				m.dormant, m.total = true, 0
 			default:
 				delete(byKey, key)
@@ -152,25 +146,69 @@ func (ms *rateCounters) dropIdle(now int64) {
 	}
 }
 
-// forget drops the counters of a database whose keys have all been replaced.
-func (ms *rateCounters) forget(db int) {
+// Forget drops the counters of a database whose keys have all been replaced.
+func (ms *Counters) Forget(db int) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	ms.count -= len(ms.byKey[db])
 	ms.byKey[db] = nil
 }
 
-// NoteConsumer remembers how a consumer reads key's scores, so that a QueueState
-// can tell the members that are due from those that are not.
-func (db DB) NoteConsumer(key []byte, c ScoreLimit) {
-	if c.unit == 0 {
-		return
+// PlaceOf returns the place at one end of a list.
+func PlaceOf(e value.End) Place {
+	if e == value.Front {
+		return AtFront
 	}
-	s := db.tx.store
-	ms := &s.shards[s.shardIndex(key)].rates
+	return AtBack
+}
+
+// NoteDue remembers that a consumer reads the scores of key as times in the given unit.
+func (ms *Counters) NoteDue(db int, key []byte, unit time.Duration, now int64) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
-	if m := ms.of(db.index, key, s.second()); m != nil {
-		m.kind, m.dueUnit, m.born = KindSortedSet, c.unit, min(m.born, s.second())
+	if m := ms.of(db, key, now); m != nil {
+		m.kind, m.dueUnit, m.born = value.KindSortedSet, unit, min(m.born, now)
+	}
+}
+
+// Reading is what is known of one key.
+type Reading struct {
+	// Kind is KindNone for a key that has been quiet for long.
+	Kind    value.Kind
+	DueUnit time.Duration
+	Head    Place
+	Popped  bool
+	// In and Out are elements a second.
+	In, Out float64
+}
+
+// Read returns what is known of key, which may be nothing.
+func (ms *Counters) Read(db int, key []byte, nowMicros int64) Reading {
+	ms.mu.Lock()
+	defer ms.mu.Unlock()
+	m := ms.byKey[db][string(key)]
+	if m == nil {
+		return Reading{}
+	}
+	r := Reading{DueUnit: m.dueUnit, Head: m.head, Popped: m.popped}
+	if !m.dormant {
+		r.Kind = m.kind
+	}
+	now := float64(nowMicros) / 1e6
+	from := max(m.born, max(int64(now), m.last)-rateWindow+1)
+	elapsed := max(now-float64(from), 1)
+	for second := from; second <= m.last; second++ {
+		r.In += float64(m.seconds[second%rateWindow].in) / elapsed
+		r.Out += float64(m.seconds[second%rateWindow].out) / elapsed
+	}
+	return r
+}
+
+// Each calls f with every key of db that has a counter, and whether that is dormant.
+func (ms *Counters) Each(db int, f func(key string, kind value.Kind, dormant bool)) {
+	ms.mu.Lock()
+	defer ms.mu.Unlock()
+	for key, m := range ms.byKey[db] {
+		f(key, m.kind, m.dormant)
 	}
 }

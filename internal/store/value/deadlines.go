@@ -1,4 +1,4 @@
-package store
+package value
 
 import "skipq/internal/store/zset"
 
@@ -33,10 +33,10 @@ func (d *deadlines) remove(member []byte) {
 }
 
 // CountDue is CountBelow, but goes by an element's Rank.Deadline if it has one.
-func (l *List) CountDue(value float64) int {
-	n := l.CountBelow(value)
-	if v, ok := l.value().(*rankedList); ok && v.deadlines.byRank != nil {
-		n += v.deadlines.byDeadline.CountBelow(value, false) - v.deadlines.byRank.CountBelow(value, false)
+func (v *RankedList) CountDue(limit float64) int {
+	n := v.CountBelow(limit)
+	if d := v.deadlines; d.byRank != nil {
+		n += d.byDeadline.CountBelow(limit, false) - d.byRank.CountBelow(limit, false)
 	}
 	return n
 }

@@ -1,4 +1,4 @@
-package store
+package value
 
 import (
 	"fmt"
@@ -16,21 +16,21 @@ func TestPackedHashIsAMap(t *testing.T) {
 	for step := range 12000 {
 		field := strings.Repeat("f", r.IntN(2)*200) + fmt.Sprint(r.IntN(300))
 		old, had := want[field]
-		if got, ok := hash.get([]byte(field)); ok != had || got != old {
+		if got, ok := hash.Get([]byte(field)); ok != had || got != old {
 			t.Fatalf("step %d: %s is %q, %v, want %q, %v", step, field, got, ok, old, had)
 		}
 		var existed bool
 		if step < 6000 && r.IntN(4) > 0 {
 			want[field] = strings.Repeat(fmt.Sprint(step), r.IntN(100))
-			existed = hash.put([]byte(field), []byte(want[field]))
+			existed = hash.Put([]byte(field), []byte(want[field]))
 		} else {
 			delete(want, field)
-			existed = hash.remove([]byte(field))
+			existed = hash.Remove([]byte(field))
 		}
-		if existed != had || hash.len() != len(want) {
-			t.Fatalf("step %d: existed is %v with %d left, want %v with %d", step, existed, hash.len(), had, len(want))
+		if existed != had || hash.Len() != len(want) {
+			t.Fatalf("step %d: existed is %v with %d left, want %v with %d", step, existed, hash.Len(), had, len(want))
 		}
-		if step%1000 == 0 && !maps.Equal(maps.Collect(hash.all()), want) {
+		if step%1000 == 0 && !maps.Equal(maps.Collect(hash.All()), want) {
 			t.Fatalf("step %d: the fields differ", step)
 		}
 	}

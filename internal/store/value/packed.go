@@ -1,4 +1,4 @@
-package store
+package value
 
 import (
 	"bytes"
@@ -6,6 +6,7 @@ import (
 	"hash/maphash"
 	"iter"
 
+	"skipq/internal/store/effect"
 	"skipq/internal/store/zset"
 )
 
@@ -17,6 +18,9 @@ import (
 // its score is a hash of the field.
 type packedHash struct{ entries *zset.Set }
 
+// NewPacked returns an empty hash that is packed.
+func NewPacked(tuning *zset.Tuning) FieldTable { return packedHash{zset.New(tuning)} }
+
 var packedSeed = maphash.MakeSeed()
 
 func fieldScore(field []byte) float64 { return float64(maphash.Bytes(packedSeed, field) >> 11) }
@@ -26,25 +30,25 @@ func unpackField(member []byte) (field, data []byte) {
 	return member[size:][:length], member[size:][length:]
 }
 
-func (v packedHash) kind() Kind    { return KindHash }
-func (v packedHash) len() int      { return v.entries.Len() }
-func (v packedHash) bytes() int64  { return v.entries.Bytes() }
-func (v packedHash) clone() value  { return packedHash{v.entries.Clone()} }
-func (v packedHash) freeze() image { return packedImage{v.entries.Freeze()} }
+func (v packedHash) Kind() Kind    { return KindHash }
+func (v packedHash) Len() int      { return v.entries.Len() }
+func (v packedHash) Bytes() int64  { return v.entries.Bytes() }
+func (v packedHash) Clone() Value  { return packedHash{v.entries.Clone()} }
+func (v packedHash) Freeze() Image { return packedImage{v.entries.Freeze()} }
 
 type packedImage struct{ *zset.Image }
 
-func (i packedImage) effects(yield func(effect) error) error {
+func (i packedImage) Effects(yield func(effect.Effect) error) error {
 	return i.Each(func(e zset.Entry) error {
 		field, data := unpackField(e.Member)
-		return yield(effect{op: opHashSet, a: field, b: data})
+		return yield(effect.Effect{Op: effect.HashSet, A: field, B: data})
 	})
 }
 
 // find returns the member that holds field, or nil.
 func (v packedHash) find(field []byte) []byte {
 	score := fieldScore(field)
-	for e := range v.entries.Range(v.entries.CountBelow(score, false), v.len(), false) {
+	for e := range v.entries.Range(v.entries.CountBelow(score, false), v.Len(), false) {
 		if e.Score != score {
 			break
 		}
@@ -55,7 +59,7 @@ func (v packedHash) find(field []byte) []byte {
 	return nil
 }
 
-func (v packedHash) get(field []byte) (string, bool) {
+func (v packedHash) Get(field []byte) (string, bool) {
 	member := v.find(field)
 	if member == nil {
 		return "", false
@@ -64,24 +68,24 @@ func (v packedHash) get(field []byte) (string, bool) {
 	return string(data), true
 }
 
-func (v packedHash) put(field, data []byte) (existed bool) {
+func (v packedHash) Put(field, data []byte) (existed bool) {
 	member := make([]byte, 0, binary.MaxVarintLen64+len(field)+len(data))
 	member = append(append(binary.AppendUvarint(member, uint64(len(field))), field...), data...)
-	existed = v.remove(field)
+	existed = v.Remove(field)
 	v.entries.Put(zset.Entry{Member: member, Score: fieldScore(field)})
 	return existed
 }
 
-func (v packedHash) remove(field []byte) (existed bool) {
+func (v packedHash) Remove(field []byte) (existed bool) {
 	if member := v.find(field); member != nil {
 		_, existed = v.entries.Remove(member)
 	}
 	return existed
 }
 
-func (v packedHash) all() iter.Seq2[string, string] {
+func (v packedHash) All() iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
-		for e := range v.entries.Range(0, v.len(), false) {
+		for e := range v.entries.Range(0, v.Len(), false) {
 			if field, data := unpackField(e.Member); !yield(string(field), string(data)) {
 				return
 			}

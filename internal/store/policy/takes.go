@@ -1,0 +1,181 @@
+package policy
+
+import (
+	"encoding/binary"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"skipq/internal/store/effect"
+)
+
+const (
+	// batchesPerPeriod bounds a window's size. Takes that are closer than this share
+	// of the period count as one batch, at the time of the last. So a rate is never
+	// passed, and is missed by that share at most.
+	batchesPerPeriod = 100
+	// windowBytes and batchBytes approximate what they cost.
+	windowBytes, batchBytes = 96, 24
+)
+
+// TakeLog remembers the recent takes from each queue that has a rate, so that no
+// stretch of one period has more than its policy allows. The takes are effects, and
+// the rate therefore holds across a restart or a change of leader.
+//
+// mu is a leaf. It is needed because the lists of one queue are in several shards.
+type TakeLog struct {
+	mu     sync.Mutex
+	byName map[takeKey]*window
+}
+
+type takeKey struct {
+	db   int
+	name string
+}
+
+// window is a queue's takes, oldest first. Times are in Unix milliseconds.
+type window struct {
+	// period is that of the latest take.
+	period  int64
+	batches []batch
+	total   int
+}
+
+type batch struct {
+	first, last int64
+	count       int
+}
+
+func (w *window) bytes(key takeKey) int64 {
+	return int64(windowBytes + len(key.name) + batchBytes*len(w.batches))
+}
+
+// room returns how many jobs p allows now and, if none, the milliseconds until it allows one.
+func (w *window) room(p *Policy, now int64) (room int, wait int64) {
+	if w == nil {
+		return p.Rate, 0
+	}
+	room = p.Rate - w.total
+	for _, b := range w.batches {
+		left := b.last + p.Period.Milliseconds() + 1 - now // the take may have been late in its millisecond
+		if left > 0 && room > 0 {
+			break
+		}
+		if room += b.count; left > 0 && room > 0 {
+			return 0, left
+		}
+	}
+	return room, 0
+}
+
+// add notes a take, and returns by how many bytes the log grew. The caller holds mu.
+func (l *TakeLog) add(key takeKey, at, period int64, count int) (grown int64) {
+	w := l.byName[key]
+	if w != nil {
+		grown = -w.bytes(key)
+	} else if w = new(window); l.byName == nil {
+		l.byName = map[takeKey]*window{key: w}
+	} else {
+		l.byName[key] = w
+	}
+	for len(w.batches) > 0 && w.batches[0].last+period < at {
+		w.total -= w.batches[0].count
+		w.batches = w.batches[1:]
+	}
+	if n := len(w.batches); n == 0 || at-w.batches[n-1].first > period/batchesPerPeriod {
+		w.batches = append(w.batches, batch{first: at})
+	}
+	newest := &w.batches[len(w.batches)-1]
+	newest.last, newest.count = max(newest.last, at), newest.count+count
+	w.period, w.total = period, w.total+count
+	return grown + w.bytes(key)
+}
+
+// drop forgets the windows that unwanted picks, and returns the bytes that they took.
+func (l *TakeLog) drop(unwanted func(takeKey, *window) bool) (freed int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	maps.DeleteFunc(l.byName, func(key takeKey, w *window) bool {
+		if !unwanted(key, w) {
+			return false
+		}
+		freed += w.bytes(key)
+		return true
+	})
+	return freed
+}
+
+func takeEffect(key takeKey, at, period int64, count int) effect.Effect {
+	var numbers []byte
+	for _, n := range [...]int64{at, period, int64(count)} {
+		numbers = binary.AppendVarint(numbers, n)
+	}
+	return effect.Effect{Op: effect.Take, N: int64(key.db), A: []byte(key.name), B: numbers}
+}
+
+// DecodeTake reads the numbers of a take.
+func DecodeTake(f *effect.Effect) (at, period int64, count int, err error) {
+	d := effect.Decoder{Rest: f.B}
+	at, period, count = d.Varint(), d.Varint(), int(d.Varint())
+	if d.Err == nil && min(at, period, int64(count)) <= 0 {
+		d.Fail(errors.New("a take has a number that is not positive"))
+	}
+	return at, period, count, d.Err
+}
+
+// AppendEffects adds the effects that rebuild the log.
+func (l *TakeLog) AppendEffects(effects []effect.Effect) []effect.Effect {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for key, w := range l.byName {
+		effects = slices.Grow(effects, len(w.batches))
+		for _, b := range w.batches {
+			effects = append(effects, takeEffect(key, b.last, w.period, b.count))
+		}
+	}
+	return effects
+}
+
+// DropOld forgets the queues with no take in their period, and returns the bytes freed.
+func (l *TakeLog) DropOld(now int64) int64 {
+	return l.drop(func(_ takeKey, w *window) bool { return w.batches[len(w.batches)-1].last+w.period < now })
+}
+
+// Forget drops a database's takes, and returns the bytes freed.
+func (l *TakeLog) Forget(db int) int64 {
+	return l.drop(func(key takeKey, _ *window) bool { return key.db == db })
+}
+
+// Wait is how long it is until p's rate allows a take from the named queue.
+func (l *TakeLog) Wait(db int, name []byte, p *Policy, now int64) time.Duration {
+	if p.Rate == 0 {
+		return 0
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_, wait := l.byName[takeKey{db, string(name)}].room(p, now)
+	return time.Duration(wait) * time.Millisecond
+}
+
+// Take counts as many of want takes as p's rate allows, and returns how many. If
+// there are any, it gives record their effect and the bytes by which the log grew.
+func (l *TakeLog) Take(db int, name []byte, p *Policy, now int64, want int, record func(f effect.Effect, grown int64)) int {
+	key, period := takeKey{db, string(name)}, p.Period.Milliseconds()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	room, _ := l.byName[key].room(p, now)
+	if want = min(want, room); want > 0 {
+		record(takeEffect(key, now, period, want), l.add(key, now, period, want))
+	}
+	return want
+}
+
+// Replay counts a take that DecodeTake has found sound, and returns the bytes by which the log grew.
+func (l *TakeLog) Replay(f *effect.Effect) int64 {
+	at, period, count, _ := DecodeTake(f)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.add(takeKey{int(f.N), string(f.A)}, at, period, count)
+}

@@ -1,0 +1,233 @@
+package value
+
+import (
+	"bytes"
+	"encoding/binary"
+	"iter"
+	"math"
+
+	"skipq/internal/store/effect"
+	"skipq/internal/store/zset"
+)
+
+// RankedList is a list kept in order of urgency, on a sorted set's queue. The
+// back, where RPOP takes from, is the lowest rank. A list becomes ranked at its
+// first PushRanked, and stays so until it is empty.
+//
+// An entry's member is a label and then its element. The label is the rank again,
+// which keeps members distinct, a turn, which orders equal ranks, and Rank.Hint.
+//
+// The plain list operations give a new element the rank of its neighbour, so
+// it stands exactly where they put it. They depend on the entries alone, and so
+// replay the same after a snapshot.
+type RankedList struct {
+	entries *zset.Set
+	// firstTurn and lastTurn bound the turns of all entries.
+	firstTurn, lastTurn int64
+	scratch             []byte
+	deadlines           deadlines
+}
+
+const labelSize = 8 + 8 + 4
+
+func turnOf(e zset.Entry) int64 {
+	return int64(binary.BigEndian.Uint64(e.Member[8:]) ^ 1<<63)
+}
+
+func elementOf(e zset.Entry) []byte { return e.Member[labelSize:] }
+
+func rankOf(e zset.Entry) Rank {
+	return Rank{Value: e.Score, Deliveries: e.Deliveries, Hint: binary.BigEndian.Uint32(e.Member[16:])}
+}
+
+// Put adds an element. element may belong to an entry that is still in the set.
+func (v *RankedList) Put(rank Rank, turn int64, element []byte) {
+	member := binary.BigEndian.AppendUint64(v.scratch[:0], math.Float64bits(rank.Value))
+	member = binary.BigEndian.AppendUint64(member, uint64(turn)^1<<63)
+	member = append(binary.BigEndian.AppendUint32(member, rank.Hint), element...)
+	v.entries.Put(zset.Entry{Member: member, Score: rank.Value, Deliveries: rank.Deliveries})
+	v.firstTurn, v.lastTurn = min(v.firstTurn, turn), max(v.lastTurn, turn)
+	v.deadlines.add(member, rank)
+	v.keep(member)
+}
+
+func (v *RankedList) discard(member []byte) {
+	v.deadlines.remove(member)
+	v.entries.Remove(member)
+}
+
+func (v *RankedList) keep(buffer []byte) {
+	if v.scratch = buffer; cap(buffer) > 4<<10 || v.Len() < 16 { // which is then little beside the list
+		v.scratch = nil
+	}
+}
+
+// RankList makes a ranked list of a plain one, all at rank 0.
+func RankList(plain List, tuning *zset.Tuning) *RankedList {
+	v := &RankedList{entries: zset.New(tuning)}
+	for i, element := range plain.Elements(0, plain.Len(), true) {
+		v.Put(Rank{}, int64(plain.Len()-1-i), []byte(element))
+	}
+	return v
+}
+
+func (v *RankedList) Kind() Kind    { return KindList }
+func (v *RankedList) Len() int      { return v.entries.Len() }
+func (v *RankedList) Bytes() int64  { return v.entries.Bytes() }
+func (v *RankedList) Freeze() Image { return rankedImage{v.entries.Freeze()} }
+
+func (v *RankedList) Clone() Value {
+	return &RankedList{entries: v.entries.Clone(), firstTurn: v.firstTurn, lastTurn: v.lastTurn}
+}
+
+type rankedImage struct{ *zset.Image }
+
+func (i rankedImage) Effects(yield func(effect.Effect) error) error {
+	return i.Each(func(e zset.Entry) error {
+		return yield(effect.Effect{Op: effect.ListRank, N: turnOf(e), M: int64(e.Deliveries), Score: e.Score, A: elementOf(e)})
+	})
+}
+
+// entry returns a copy of the entry at list index i.
+func (v *RankedList) entry(i int) (found zset.Entry) {
+	for e := range v.entries.Range(v.Len()-1-i, v.Len()-i, false) {
+		found = e
+		found.Member = bytes.Clone(e.Member)
+	}
+	return found
+}
+
+func (v *RankedList) end(end End) (e zset.Entry) {
+	if end == Front {
+		e, _ = v.entries.Max()
+	} else {
+		e, _ = v.entries.Min()
+	}
+	return e
+}
+
+func (v *RankedList) At(i int) string {
+	if i == v.Len()-1 {
+		return string(elementOf(v.end(Back)))
+	}
+	return string(elementOf(v.entry(i)))
+}
+
+func (v *RankedList) Elements(start, stop int, reverse bool) iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		i, step := start, 1
+		if reverse {
+			i, step = stop-1, -1
+		}
+		for e := range v.entries.Range(v.Len()-stop, v.Len()-start, !reverse) {
+			if !yield(i, string(elementOf(e))) {
+				return
+			}
+			i += step
+		}
+	}
+}
+
+func (v *RankedList) Push(end End, element []byte, _ int64) {
+	neighbour, step := v.end(end), int64(1)
+	if end == Back {
+		step = -1
+	}
+	v.Put(Rank{Value: neighbour.Score}, turnOf(neighbour)+step, element)
+}
+
+func (v *RankedList) Drop(end End) {
+	e, _ := v.entries.Pop(end == Front, v.scratch[:0])
+	v.deadlines.remove(e.Member)
+	v.keep(e.Member)
+}
+
+func (v *RankedList) Set(i int, element []byte) {
+	e := v.entry(i)
+	v.discard(e.Member)
+	v.Put(Rank{Value: e.Score}, turnOf(e), element)
+}
+
+func (v *RankedList) Insert(i int, element []byte, now int64) {
+	if i == v.Len() {
+		v.Push(Back, element, now)
+		return
+	}
+	// The element takes the turn after that of index i. Those in its way move up.
+	before := v.entry(i)
+	rank, turn := before.Score, turnOf(before)+1
+	var inTheWay []zset.Entry
+	for j := i - 1; j >= 0; j-- {
+		e := v.entry(j)
+		if e.Score != rank || turnOf(e) != turn+int64(len(inTheWay)) {
+			break
+		}
+		inTheWay = append(inTheWay, e)
+	}
+	for _, e := range inTheWay {
+		v.discard(e.Member)
+	}
+	for _, e := range inTheWay {
+		v.Put(rankOf(e), turnOf(e)+1, elementOf(e))
+	}
+	v.Put(Rank{Value: rank}, turn, element)
+}
+
+func (v *RankedList) Sift(end End, depth int, unwanted string) {
+	start, stop := 0, depth
+	if end == Front {
+		start, stop = v.Len()-depth, v.Len()
+	}
+	var members [][]byte
+	for e := range v.entries.Range(start, stop, false) {
+		if string(elementOf(e)) == unwanted {
+			members = append(members, bytes.Clone(e.Member))
+		}
+	}
+	for _, member := range members {
+		v.discard(member)
+	}
+}
+
+func (v *RankedList) Oldest() int64 {
+	at, _ := v.entries.Oldest()
+	return at.Unix()
+}
+
+// Rank is what a ranked list knows of an element.
+type Rank struct {
+	// Value orders the list: the lowest is at the back. It is not negative.
+	Value      float64
+	Deliveries uint32
+	// Hint is whatever would spare the caller work when the element leaves. It is
+	// not stored, and so may come back as 0.
+	Hint uint32
+	// Deadline, unless it is 0, takes the place of Value for CountDue. It is not
+	// stored either.
+	Deadline float64
+}
+
+// NextTurn returns the turn of an element that is to stand nearest to end among its equals.
+func (v *RankedList) NextTurn(end End) int64 {
+	if end == Back {
+		return v.firstTurn - 1
+	}
+	return v.lastTurn + 1
+}
+
+// BackRank returns the rank of the element at the back.
+func (v *RankedList) BackRank() Rank { return rankOf(v.end(Back)) }
+
+// CountBelow counts the elements with a rank under limit.
+func (v *RankedList) CountBelow(limit float64) int { return v.entries.CountBelow(limit, false) }
+
+// FromBack yields the elements with their ranks, starting skip elements in.
+func (v *RankedList) FromBack(skip int) iter.Seq2[Rank, []byte] {
+	return func(yield func(Rank, []byte) bool) {
+		for e := range v.entries.Range(skip, v.Len(), false) {
+			if !yield(rankOf(e), elementOf(e)) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,46 @@
+// Package value has what a key can hold. A value knows its size, and how to freeze
+// itself for a snapshot. It knows nothing of keys, locks or the log: the store changes
+// it, and emits the effects.
+package value
+
+import (
+	"skipq/internal/store/effect"
+)
+
+// Kind is the type of a key's value.
+type Kind uint8
+
+// The kinds of value. A missing key has KindNone.
+const (
+	KindNone Kind = iota
+	KindString
+	KindList
+	KindHash
+	KindSet
+	KindSortedSet
+	KindStream
+)
+
+// String returns the name that TYPE gives the kind.
+func (k Kind) String() string {
+	return [...]string{"none", "string", "list", "hash", "set", "zset", "stream"}[k]
+}
+
+// Value is what a key holds.
+type Value interface {
+	Kind() Kind
+	// Len counts a collection's elements, or a string's bytes.
+	Len() int
+	// Bytes estimates the memory held. Mutators report every change in it.
+	Bytes() int64
+	Clone() Value
+	// Freeze captures the value as it is now, in time that does not grow with
+	// its size to speak of.
+	Freeze() Image
+}
+
+// Image is a value as it once was. It is read without any shard's lock.
+type Image interface {
+	// Effects yields the effects that build the value from nothing.
+	Effects(yield func(effect.Effect) error) error
+}
