@@ -151,3 +151,24 @@ func TestAStuckCommitHoldsUpOnlyThoseWhoNeedOne(t *testing.T) {
 		<-answered
 	}
 }
+
+func TestALongRunIsAnsweredBeforeMoreIsRead(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "unix") // where a write has arrived once it returns
+	f.timeouts.stall = time.Millisecond
+	pinger, _ := f.connect()
+	client, server := f.connect()
+	defer close(server.resume)
+
+	client.send("write\r\nlong first\r\n")
+	receive(t, server.waiting)
+	client.send("long second\r\n")
+	pinger.send("echo taken-over\r\n")
+	pinger.expect("+taken-over\r\n")
+	server.resume <- struct{}{}
+	client.expect("+OK\r\n+first\r\n")
+
+	receive(t, server.waiting)
+	server.resume <- struct{}{}
+	client.expect("+second\r\n")
+}

@@ -36,6 +36,7 @@ type socket struct {
 	inTurn   bool
 	held     bool // until its Commit ends
 	missed   bool // a step was due while it was held
+	overran  bool // a step lost the loop, and its turn has yet to end
 	detach   bool
 	backlog  []byte // what a short write left, ahead of conn.out
 
@@ -86,7 +87,9 @@ func (s *socket) step(l *loop) bool {
 	if !s.inTurn {
 		s.inTurn = true
 		l.turn = append(l.turn, s)
-		data = s.read(l.buf)
+		if !s.overran {
+			data = s.read(l.buf)
+		}
 	}
 	call := l.watchdog.enter(s)
 	detach := s.conn.step(data)
@@ -130,7 +133,7 @@ func (s *socket) read(buf []byte) []byte {
 // endTurn sends what it can.
 func (s *socket) endTurn() {
 	c, missed := s.conn, s.missed
-	s.missed = false
+	s.missed, s.overran = false, false
 	s.flush()
 	switch c.settle(len(s.backlog)) {
 	case closeSocket:

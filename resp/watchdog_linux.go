@@ -20,6 +20,8 @@ import (
 //     that connection as away.
 //  3. The timer is running during every call. It stops after a tick with no call, so
 //     an idle server has none.
+//  4. A connection that lost the loop is not read again until its turn has ended. Or
+//     clients that keep sending long commands would keep any turn from ending.
 //
 // A timer for each call was rejected: setting one can wake a thread.
 type watchdog struct {
@@ -90,7 +92,7 @@ func (l *loop) watch() {
 func (l *loop) takeOver() {
 	if s := l.watchdog.socket; s != nil {
 		s.away.Store(true)
-		s.inTurn, l.watchdog.socket = false, nil
+		s.inTurn, s.overran, l.watchdog.socket = false, true, nil
 		l.turn = slices.DeleteFunc(l.turn, func(other *socket) bool { return other == s })
 		l.buf = make([]byte, readSize) // the handler's arguments are in the old one
 	}
