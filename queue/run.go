@@ -85,7 +85,8 @@ func (r *run[P, V]) slide(lo int) {
 
 // add puts value at k, in a run that is not full. Mostly it appends, and reads
 // no entry. But a run that is in order stays so if k has the priority of either
-// end or lies beyond it, so keys that rise, fall or tie are never sorted.
+// end or lies beyond it, so keys that rise, fall or tie are never sorted. It also
+// stays so if k needs a tie-break, since lookups would soon sort it anyway.
 func (r *run[P, V]) add(k *Key[P], value V, tie tieFunc[V]) {
 	e := Entry[P, V]{k.Priority, k.Seq, value}
 	if r.sorted == r.hi {
@@ -96,7 +97,8 @@ func (r *run[P, V]) add(k *Key[P], value V, tie tieFunc[V]) {
 		case r.priorities[r.lo] > e.Priority:
 			r.insert(int(r.lo), e)
 			return
-		case r.priorities[last] == e.Priority, r.priorities[r.lo] == e.Priority:
+		case r.priorities[last] == e.Priority, r.priorities[r.lo] == e.Priority,
+			tie != nil && r.priorities[r.searchPriority(e.Priority)] == e.Priority:
 			pos, _ := r.search(k, tie)
 			r.insert(pos, e)
 			return
