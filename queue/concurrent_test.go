@@ -169,7 +169,7 @@ func TestExactModeIsLinearizable(t *testing.T) {
 func checkLinearizable(t *testing.T, rng *rand.Rand, o Options[int, byte], ops []string, size int) {
 	t.Helper()
 	const workers, calls, priorities, values = 3, 30, runCap/4 + 4, 4
-	q := mustNew(t, o)
+	q := stageIf(mustNew(t, o), rng.IntN(2) == 0)
 	var initial []item
 	for i := range size {
 		initial = append(initial, item{i / values, byte(i % values)})
@@ -204,6 +204,7 @@ func checkLinearizable(t *testing.T, rng *rand.Rand, o Options[int, byte], ops [
 func TestEveryEntryLeavesOnce(t *testing.T) {
 	const workers, each = 8, 3000
 	q := mustNew(t, Options[int, int]{SprayWidth: 64, Promotion: 0.4})
+	q.list.stageFrom = 10 // so that pushes stage for a part of the time
 	left := make([]atomic.Int32, workers*each)
 	leave := func(e Entry[int, int], ok bool) {
 		if ok {

@@ -18,6 +18,14 @@ func mustNew[P cmp.Ordered, V any](tb testing.TB, o Options[P, V]) *Queue[P, V] 
 	return q
 }
 
+// stageIf has even a short queue stage its pushes, as a long one does.
+func stageIf[P cmp.Ordered, V any](q *Queue[P, V], staging bool) *Queue[P, V] {
+	if staging {
+		q.list.stageFrom = 0
+	}
+	return q
+}
+
 func mustPush[P cmp.Ordered, V any](tb testing.TB, q *Queue[P, V], priority P, value V) Key[P] {
 	key, _, err := q.Push(priority, value)
 	if err != nil {
@@ -52,6 +60,11 @@ func checkNode[P cmp.Ordered, V any](t *testing.T, l *list[P, V], n *node[P, V])
 	}
 	if n.lo > n.sorted || n.sorted > n.hi {
 		t.Fatalf("a run at [%d, %d) is sorted up to %d", n.lo, n.hi, n.sorted)
+	}
+	for _, e := range n.stage[:n.staged] {
+		if k := l.keyOf(e); n != l.head && n.fence.compare(&k) > 0 || !n.owns(&k) {
+			t.Fatalf("%v is staged in a node with fence %v", k, n.fence)
+		}
 	}
 	var previous Key[P]
 	for pos := int(n.lo); pos < int(n.hi); pos++ {

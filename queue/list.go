@@ -17,7 +17,8 @@ package queue
 //  2. A node's run and its next change only under its mu. So whoever holds a
 //     live node knows exactly which keys it owns.
 //  3. Sorting moves no entry to another node and changes no count, so nobody who
-//     does not hold the node can tell. A position is good only until the next sort.
+//     does not hold the node can tell. A position is good only until the next
+//     sort, and staged entries have none until a sort or a lookup gives them one.
 //  4. Towers and next change only under list.towers, with the node that comes or
 //     goes and its predecessor locked. A search without list.towers may end too
 //     early or on a dead node, but never beyond its key.
@@ -37,19 +38,20 @@ package queue
 
 import (
 	"cmp"
+	"runtime"
 	"sync"
 	"sync/atomic"
 )
 
 const cacheLine = 64
 
-// node fills two cache lines if P takes 8 bytes. A change touches the first,
-// and a search that passes through reads the second.
+// node fills five cache lines if P and V take 8 bytes each. A pop touches the first,
+// a push the first four at most, and a search that passes through reads the last.
 type node[P cmp.Ordered, V any] struct {
 	mu sync.Mutex
-	run[P, V]
 	// tally publishes the length of the run to those who do not hold mu.
 	tally atomic.Uint64
+	run[P, V]
 	// lastSeq is at least every Seq that was ever put among the keys owned here.
 	lastSeq uint64
 	next    atomic.Pointer[node[P, V]]
@@ -71,6 +73,7 @@ type list[P cmp.Ordered, V any] struct {
 	upcoming  *upcoming[V]
 	promotion float64
 	longFan   int
+	stageFrom int64
 	runs      runPool[P, V]
 	// height is that of the tallest node so far, the head aside.
 	height atomic.Int32
@@ -97,6 +100,7 @@ func (l *list[P, V]) init(o *Options[P, V], head *node[P, V]) {
 	if o.Upcoming != nil {
 		l.upcoming = &upcoming[V]{hook: o.Upcoming}
 	}
+	l.stageFrom = stagingNodes
 	l.longFan = int(1.5 / l.promotion)
 	l.tail.Store(l.head)
 	l.height.Store(1)
@@ -118,6 +122,9 @@ func (l *list[P, V]) lock(k *Key[P]) *node[P, V] {
 	}
 	for {
 		n, next := l.search(k, atOrBelow)
+		if l.staging() {
+			runtime.KeepAlive(n.touchStage())
+		}
 		if n.lockIfBefore(next) {
 			return n
 		}

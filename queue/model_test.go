@@ -204,10 +204,12 @@ func TestAgainstSortedSlice(t *testing.T) {
 	for optionsName, o := range options {
 		for priorityName, priority := range priorities {
 			t.Run(optionsName+"/"+priorityName, func(t *testing.T) {
-				trial := trial{T: t, rng: testseed.Rand(t), options: o, priority: priority, q: mustNew(t, o)}
-				trial.run(2500, 82)
-				trial.run(1000, 48)
-				trial.run(2500, 10)
+				for _, staging := range []bool{false, true} {
+					trial := trial{T: t, rng: testseed.Rand(t), options: o, priority: priority, q: stageIf(mustNew(t, o), staging)}
+					trial.run(2500, 82)
+					trial.run(1000, 48)
+					trial.run(2500, 10)
+				}
 			})
 		}
 	}

@@ -12,13 +12,13 @@ const spareRuns = 8
 // runPool makes a list's runs, keeps a few emptied ones for reuse, and counts their memory.
 type runPool[P cmp.Ordered, V any] struct {
 	plain bool
-	spare chan run[P, V]
+	spare chan storage[P, V]
 	bytes atomic.Int64
 }
 
 func (p *runPool[P, V]) init() {
 	p.plain = pointerFree(reflect.TypeFor[Entry[P, V]]())
-	p.spare = make(chan run[P, V], spareRuns)
+	p.spare = make(chan storage[P, V], spareRuns)
 }
 
 // runBytes is the memory of a run without seqs, with its node and that node's share of the towers.
@@ -31,11 +31,11 @@ const seqsBytes = 8 * runCap
 // get returns an empty run.
 func (p *runPool[P, V]) get() run[P, V] {
 	select {
-	case r := <-p.spare:
-		return r
+	case s := <-p.spare:
+		return run[P, V]{storage: s, plain: p.plain}
 	default:
 		p.bytes.Add(p.runBytes())
-		return run[P, V]{cells: new(cells[P, V]), plain: p.plain}
+		return run[P, V]{storage: storage[P, V]{cells: new(cells[P, V])}, plain: p.plain}
 	}
 }
 
@@ -60,7 +60,7 @@ func (p *runPool[P, V]) addSeqs(r *run[P, V]) {
 func (p *runPool[P, V]) put(r *run[P, V], nodes int) {
 	if len(p.spare) <= nodes {
 		select {
-		case p.spare <- run[P, V]{cells: r.cells, seqs: r.seqs, plain: p.plain}:
+		case p.spare <- r.storage:
 			return
 		default:
 		}

@@ -23,8 +23,20 @@ func touch[T any](p *T) (discard byte) {
 	return *(*byte)(unsafe.Pointer(p))
 }
 
-// coldNodes is the length from which a list does not stay in the cache.
-const coldNodes = 128
+const (
+	// From this many nodes on, their cells do not stay in the nearest caches.
+	coldNodes = 128
+	// From this many on, a miss for the cells is dear enough to be worth staging pushes.
+	stagingNodes = 1024
+)
+
+// staging reports whether pushes should stage their entries.
+func (l *list[P, V]) staging() bool { return l.occupied.Load() >= l.stageFrom }
+
+// touchStage touches what a push that stages writes to, for entries of the usual size.
+func (n *node[P, V]) touchStage() (discard byte) {
+	return touch(n) + touch(&n.stage[1]) + touch(&n.stage[4]) + touch(&n.next)
+}
 
 // A Place is where Locate found that a priority belongs. It is only a hint, which
 // InsertAt checks, and the zero Place is no hint.
@@ -62,22 +74,27 @@ func fetchPlaces[P cmp.Ordered, V any](places []Place[P, V]) {
 	var discard byte
 	for i := range places {
 		if n := places[i].node; n != nil {
-			discard += touch(n) + touch(&n.fence)
+			discard += n.touchStage() + touch(&n.fence)
 		}
 	}
-	var runs [fetchBatch]run[P, V]
+	var ends [fetchBatch]struct {
+		storage[P, V]
+		pos int16
+	}
 	for i := range places {
 		if n := places[i].node; n != nil && n.mu.TryLock() {
-			runs[i] = n.run
+			if n.staged == 0 || n.staged == stageCap-1 { // or the push leaves the cells alone
+				ends[i].storage, ends[i].pos = n.storage, min(n.hi, runCap-1)
+			}
 			n.mu.Unlock()
 		}
 	}
-	for i := range places {
-		if r := &runs[i]; r.cells != nil {
-			end := min(r.hi, runCap-1)
-			if discard += touch(&r.priorities[end]) + touch(&r.values[end]); r.seqs != nil {
-				discard += touch(&r.seqs[end])
-			}
+	for _, end := range ends[:len(places)] {
+		if end.cells != nil {
+			discard += touch(&end.priorities[end.pos]) + touch(&end.values[end.pos])
+		}
+		if end.seqs != nil {
+			discard += touch(&end.seqs[end.pos])
 		}
 	}
 	runtime.KeepAlive(discard)

@@ -10,9 +10,10 @@ import (
 
 // The queue is long enough for tall towers, and places go stale as others split and merge its nodes.
 func TestInsertAtWithPlacesOldAndWrong(t *testing.T) {
-	const size, workers, batch = 2 * coldNodes * runCap / 2, 4, 40
+	const size, workers, batch = coldNodes * runCap, 4, 40
 	rng := testseed.Rand(t)
 	q, other := mustNew(t, Options[int, int]{Promotion: 0.5, Distinct: true}), filled(t, rng, size, 0)
+	q.list.stageFrom = 2 * coldNodes
 	entry := func(i int) Entry[int, int] { return Entry[int, int]{i / 8, uint64(i % 8), i} }
 	insert := func(at *Place[int, int], i int) {
 		if _, err := q.InsertAt(at, entry(i)); err != nil {

@@ -224,6 +224,7 @@ func TestMemoryComesBack(t *testing.T) {
 
 func TestValuesThatLeftAreNotKept(t *testing.T) {
 	rng, q := testseed.Rand(t), mustNew(t, Options[int, *[32]byte]{})
+	q.list.stageFrom = 3
 	values := make([]weak.Pointer[[32]byte], 1000)
 	for i := range values {
 		value := new([32]byte)

@@ -25,7 +25,7 @@ func (l *list[P, V]) put(n *node[P, V], k *Key[P], value V, pushes uint64) *node
 	if n.seqs == nil && k.Seq != 0 {
 		l.runs.addSeqs(&n.run)
 	}
-	n.add(k, value, l.tieOf)
+	n.add(k, value, l.tieOf, l.staging())
 	n.lastSeq = max(n.lastSeq, k.Seq)
 	l.publish(n, pushes)
 	return n
@@ -65,7 +65,7 @@ func (l *list[P, V]) addNode(n *node[P, V], fence Key[P], upper run[P, V]) *node
 // divide moves the upper part of n to an empty run, and returns the fence between them.
 // It sorts n only if that is cheap, or if ties or rising keys make the place of the cut matter.
 func (l *list[P, V]) divide(n *node[P, V], k *Key[P], upper *run[P, V]) Key[P] {
-	if !n.nearlySorted() && n.next.Load() != nil {
+	if n.unstage(); !n.nearlySorted() && n.next.Load() != nil {
 		if pivot, ok := n.pivot(); ok {
 			n.partition(pivot, upper)
 			return Key[P]{Priority: pivot}
@@ -138,6 +138,7 @@ func (l *list[P, V]) absorb(n, m *node[P, V]) {
 		if m.seqs != nil {
 			l.runs.addSeqs(&n.run)
 		}
+		m.unstage()
 		m.moveTail(int(m.lo), &n.run)
 		n.announced = n.announced && m.announced
 		l.occupied.Add(-1)

@@ -1,40 +1,69 @@
 package queue
 
 import (
-	"bytes"
 	"cmp"
 	"reflect"
 )
 
-// runCap is the number of entries that fit in a node. A position fits in a byte.
-const runCap = 256
+const (
+	// runCap is the number of entries that fit in a node. A position fits in a byte.
+	runCap = 256
+	// stageCap is how many of them may wait in the node itself.
+	stageCap = 8
+)
 
-// cells is the storage of a run. It holds pointers only if P or V does.
+// cells hold pointers only if P or V does.
 type cells[P cmp.Ordered, V any] struct {
 	priorities [runCap]P
 	values     [runCap]V
 }
 
+// storage is the arrays of a run, which outlive it.
+type storage[P cmp.Ordered, V any] struct {
+	*cells[P, V]
+	// seqs is nil until a Seq other than zero arrives.
+	seqs *[runCap]uint64
+}
+
 // run is the entries of a node, at positions [lo, hi). Those before sorted are
 // in order. The rest, its unsorted tail, may belong anywhere among them.
 type run[P cmp.Ordered, V any] struct {
-	*cells[P, V]
-	// seqs is nil until a Seq other than zero arrives.
-	seqs           *[runCap]uint64
+	storage[P, V]
 	lo, sorted, hi int16
 	// plain says that entries hold no pointers, and so need not be cleared. Pops
 	// then only read the cells, which can stay in every processor's cache.
 	plain bool
 	// announced is true once Options.Upcoming has seen the entries.
 	announced bool
+	// stage[:staged] are further unsorted entries, which have no positions yet. They
+	// lie beside the node's lock, so a push to a cold node need not wait for its cells.
+	staged uint8
+	stage  [stageCap]Entry[P, V]
 }
 
 // tieFunc is Options.Tie, or nil.
 type tieFunc[V any] func(V) []byte
 
-func (r *run[P, V]) len() int { return int(r.hi - r.lo) }
+func (r *run[P, V]) len() int { return int(r.hi-r.lo) + int(r.staged) }
 
-func (r *run[P, V]) unsorted() int { return int(r.hi - r.sorted) }
+func (r *run[P, V]) unsorted() int { return int(r.hi-r.sorted) + int(r.staged) }
+
+// unstage gives the staged entries positions. Whatever reads positions comes after it.
+func (r *run[P, V]) unstage() {
+	if r.staged == 0 {
+		return
+	}
+	if int(r.hi)+int(r.staged) > runCap {
+		r.slide(0)
+	}
+	for i, e := range r.stage[:r.staged] {
+		r.set(int(r.hi)+i, e)
+	}
+	if !r.plain {
+		clear(r.stage[:])
+	}
+	r.hi, r.staged = r.hi+int16(r.staged), 0
+}
 
 func (r *run[P, V]) at(pos int) Entry[P, V] {
 	e := Entry[P, V]{Priority: r.priorities[pos], Value: r.values[pos]}
@@ -87,13 +116,13 @@ func (r *run[P, V]) slide(lo int) {
 // no entry. But a run that is in order stays so if k has the priority of either
 // end or lies beyond it, so keys that rise, fall or tie are never sorted. It also
 // stays so if k needs a tie-break, since lookups would soon sort it anyway.
-func (r *run[P, V]) add(k *Key[P], value V, tie tieFunc[V]) {
+func (r *run[P, V]) add(k *Key[P], value V, tie tieFunc[V], staging bool) {
 	e := Entry[P, V]{k.Priority, k.Seq, value}
-	if r.sorted == r.hi {
+	if r.unsorted() == 0 {
 		switch last := int(r.hi) - 1; {
 		case r.lo == r.hi, r.priorities[last] < e.Priority,
 			r.priorities[last] == e.Priority && r.compareTied(last, k, tie) < 0:
-			r.sorted++
+			r.sorted, staging = r.sorted+1, false
 		case r.priorities[r.lo] > e.Priority:
 			r.insert(int(r.lo), e)
 			return
@@ -103,6 +132,13 @@ func (r *run[P, V]) add(k *Key[P], value V, tie tieFunc[V]) {
 			r.insert(pos, e)
 			return
 		}
+	}
+	if staging {
+		r.stage[r.staged] = e
+		if r.staged++; r.staged == stageCap {
+			r.unstage()
+		}
+		return
 	}
 	if r.hi == runCap {
 		r.slide(0)
@@ -154,9 +190,10 @@ func (r *run[P, V]) delete(pos int) {
 	}
 }
 
-// moveTail moves the entries from pos onwards to the end of dst, which has room
-// for them and holds only lower keys.
+// moveTail moves the entries from pos onwards, none staged, to the end of dst,
+// which has room for them and holds only lower keys.
 func (r *run[P, V]) moveTail(pos int, dst *run[P, V]) {
+	dst.unstage()
 	moved := int(r.hi) - pos
 	if int(dst.hi)+moved > runCap {
 		dst.slide(0)
@@ -168,112 +205,6 @@ func (r *run[P, V]) moveTail(pos int, dst *run[P, V]) {
 	dst.hi += int16(moved)
 	r.forget(pos, int(r.hi))
 	r.sorted, r.hi = min(r.sorted, int16(pos)), int16(pos)
-}
-
-func oneIf(b bool) int {
-	if b {
-		return 1
-	}
-	return 0
-}
-
-// searchPriority returns the first position in the sorted part whose priority is
-// at least p.
-//
-// It compares with every sixteenth priority and then with those between. Unlike
-// those of a binary search, these loads do not depend on each other, so their
-// cache misses overlap, and there is no branch to mispredict.
-func (r *run[P, V]) searchPriority(p P) int {
-	const stride = 16
-	priorities, pos, end := &r.priorities, int(r.lo), int(r.sorted)
-	for i := pos + stride - 1; i < end; i += stride {
-		pos += stride * oneIf(priorities[i&(runCap-1)] < p)
-	}
-	for _, other := range priorities[pos:min(pos+stride-1, end)] {
-		pos += oneIf(other < p)
-	}
-	return pos
-}
-
-// search returns the first position in the sorted part whose key is at least k,
-// and whether it is k.
-func (r *run[P, V]) search(k *Key[P], tie tieFunc[V]) (pos int, found bool) {
-	lo, hi := r.searchPriority(k.Priority), int(r.sorted)
-	if lo == hi || r.priorities[lo] != k.Priority {
-		return lo, false
-	}
-	// The likeliest answer is the first of the equal priorities: there is just one.
-	for mid := lo; lo < hi; mid = (lo + hi) / 2 {
-		c := 1
-		if r.priorities[mid] == k.Priority {
-			c = r.compareTied(mid, k, tie)
-		}
-		switch {
-		case c == 0:
-			return mid, true
-		case c < 0:
-			lo = mid + 1
-		default:
-			hi = mid
-		}
-	}
-	return lo, false
-}
-
-// compareTied compares the entry at pos, which has k's priority, with k.
-func (r *run[P, V]) compareTied(pos int, k *Key[P], tie tieFunc[V]) int {
-	var seq uint64
-	if r.seqs != nil {
-		seq = r.seqs[pos]
-	}
-	if seq != k.Seq {
-		return cmp.Compare(seq, k.Seq)
-	}
-	if tie == nil {
-		return -len(k.Tie)
-	}
-	return bytes.Compare(tie(r.values[pos]), k.Tie)
-}
-
-// fewTies is how many entries of its own priority a lookup compares itself with in
-// the unsorted tail. A tie-break may be dear, so with more it sorts the run.
-const fewTies = 4
-
-// find returns the position of k, if it is there. It may sort the run.
-func (r *run[P, V]) find(k *Key[P], tie tieFunc[V]) (pos int, found bool) {
-	p, ties := k.Priority, 0
-	for i, other := range r.priorities[r.sorted:r.hi] {
-		if other != p {
-			continue
-		}
-		if pos = int(r.sorted) + i; r.compareTied(pos, k, tie) == 0 {
-			return pos, true
-		}
-		if ties++; ties == fewTies {
-			r.sort(tie)
-			break
-		}
-	}
-	return r.search(k, tie)
-}
-
-// rank returns the number of entries below k, and whether one is at k. It may sort the run.
-func (r *run[P, V]) rank(k *Key[P], tie tieFunc[V]) (rank int, found bool) {
-	p, ties := k.Priority, 0
-	for i, other := range r.priorities[r.sorted:r.hi] {
-		if rank += oneIf(other < p); other != p {
-			continue
-		}
-		if ties++; ties > fewTies {
-			r.sort(tie)
-			rank = 0
-			break
-		}
-		c := r.compareTied(int(r.sorted)+i, k, tie)
-		rank, found = rank+oneIf(c < 0), found || c == 0
-	}
-	pos, inOrder := r.search(k, tie)
-	return rank + pos - int(r.lo), found || inOrder
 }
 
 // pointerFree reports whether values of type t keep no memory alive.

@@ -16,7 +16,7 @@ type order [runCap]uint8
 
 // sort puts the whole run in order.
 func (r *run[P, V]) sort(tie tieFunc[V]) {
-	if r.sorted != r.hi {
+	if r.unsorted() > 0 {
 		r.sortTail(tie)
 	}
 }
@@ -26,7 +26,7 @@ func (r *run[P, V]) sort(tie tieFunc[V]) {
 func (r *run[P, V]) nearlySorted() bool { return r.unsorted() <= r.len()/8+1 }
 
 func (r *run[P, V]) sortTail(tie tieFunc[V]) {
-	if !r.nearlySorted() {
+	if r.unstage(); !r.nearlySorted() {
 		r.sortAfresh(tie)
 		return
 	}
