@@ -78,7 +78,10 @@ func (s Survey) deadKeyOf(queue string, source Source) string {
 	if _, ok := source.(setJobs); ok {
 		kind = store.KindSortedSet
 	}
-	return string(s.DB.PolicyFor([]byte(queue), kind).DeadLetterKey([]byte(queue)))
+	if key := string(s.DB.PolicyFor([]byte(queue), kind).DeadLetterKey([]byte(queue))); key != queue {
+		return key
+	}
+	return queue + store.DeadSuffix // No queue is its own dead letters.
 }
 
 // MayGovern reports whether a user may set or remove a policy with the named command. A

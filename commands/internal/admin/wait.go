@@ -22,7 +22,7 @@ func (s *Server) waitCommands() []call.Command {
 	return []call.Command{
 		{Name: "wait", Arity: 3, Run: s.wait,
 			Syntax: "numreplicas timeout", Summary: "Waits until so many other nodes have the writes so far, and says how many do."},
-		{Name: "waitaof", Arity: 4, Flags: call.NoScript, Run: s.waitAOF,
+		{Name: "waitaof", Arity: 4, Run: s.waitAOF,
 			Syntax: "numlocal numreplicas timeout", Summary: "Waits until the writes so far are synced here and on so many other nodes."},
 	}
 }
