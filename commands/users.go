@@ -38,7 +38,8 @@ func (e *Engine) Users() *acl.Users { return e.users.Users }
 
 // LoadUsers reads the users that the settings define. Call it before the first connection.
 func (e *Engine) LoadUsers() (err error) {
-	switch settings := e.settings.Get().ACL; {
+	settings := e.settings.Get().ACL
+	switch {
 	case settings.File == "":
 		err = e.Users().Replace(settings.Users)
 	case len(settings.Users) > 0:
@@ -48,8 +49,12 @@ func (e *Engine) LoadUsers() (err error) {
 			err = fmt.Errorf("aclfile: %w", err)
 		}
 	}
-	if err == nil && e.Users().OverridesRequirePass() {
+	switch all := e.Users(); {
+	case err != nil:
+	case all.OverridesRequirePass():
 		e.log.Warn().Msg("requirepass has no effect, because the default user's line gives it other passwords")
+	case (settings.File != "" || len(all.All()) > 1) && all.Open() && all.Default.Rules().Unrestricted():
+		e.log.Warn().Msg("users limit nobody while the default user may do everything without a password; add `user default off`, or set requirepass")
 	}
 	return err
 }

@@ -116,6 +116,7 @@ func TestQuotes(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for line, want := range map[string]string{
+		"user a on >hunter2\xe9":       "it is not UTF-8",
 		"user":                         "user: needs a name",
 		"user=worker on >hunter2":      `unknown setting "user"`,
 		`rename-command FLUSHALL ""`:   "rename-command: ",

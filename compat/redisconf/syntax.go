@@ -4,7 +4,9 @@ import (
 	"errors"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
+	"skipq/internal/acl"
 	"skipq/internal/textfile"
 )
 
@@ -14,6 +16,9 @@ func parse(path string, content []byte, directive func(where string, words []str
 		words, err := split(line)
 		if err != nil {
 			return err
+		}
+		if strings.EqualFold(words[0], "user") && !utf8.ValidString(line) {
+			return acl.ErrNotUTF8
 		}
 		return directive(where, words)
 	})

@@ -197,6 +197,7 @@ func TestRulesHoldOnTheParallelPath(t *testing.T) {
 func TestALibrarysQueueNeedsTheLibrarysKeys(t *testing.T) {
 	t.Parallel()
 	s := harness.Skipq(t, "--user", "u", "on", "nopass", "~rq:mail", "~rq:queue:*", "+@all")
+	expectIn(t, s.Log(), "users limit nobody")
 	admin, user := s.Dial(), logIn(t, s, "u", "x")
 	admin.Do("RPUSH", "rq:queue:mail", "1")
 	admin.Do("HSET", "rq:job:1", "description", "private")

@@ -61,8 +61,6 @@ func init() {
 		set-config-epoch setslot shards slaves slots`) {
 		probeCommands["cluster|"+name] = "[1 [2 [3]]]"
 	}
-	// Valkey gives CLUSTER REPLICATE a further argument.
-	probeCommands["cluster|replicate"] = "[1]"
 	exempt["acl|load"], exempt["acl|save"] = "its error gives skipq's own advice", "its error gives skipq's own advice"
 
 	words := everyday.with(ruleWords)

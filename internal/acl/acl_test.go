@@ -56,6 +56,7 @@ func TestMistakesInFilesAreNamedWithoutPasswords(t *testing.T) {
 		`user a on ">hunter2"`:       "takes no quotes",
 		"user a on >“hunter2”":       "typographic quote",
 		"user a on\u00a0>hunter2":    "invisible character",
+		"user a on >hunter2\xe9":     "it is not UTF-8",
 		"user >hunter2":              "name must come before its rules",
 		"requirepass hunter2":        `a line must be "user"`,
 		"user a ~* ~hunter +get":     "Adding a pattern after the * pattern",
@@ -71,6 +72,15 @@ func TestMistakesInFilesAreNamedWithoutPasswords(t *testing.T) {
 		if len(us.All()) != 1 {
 			t.Errorf("%s: users were changed", line)
 		}
+	}
+}
+
+func TestAnEmptiedFileDoesNotOpenTheServer(t *testing.T) {
+	us := newUsers()
+	must(t, load(t, us, ""))
+	must(t, load(t, us, "user default off"))
+	if err := load(t, us, "# nobody\n"); err == nil || us.Open() {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"skipq/internal/textfile"
 )
@@ -20,6 +21,10 @@ type Definition struct {
 	Name  string
 	Rules []string
 }
+
+// ErrNotUTF8 refuses a user's line that was saved in a code page. Its passwords and patterns
+// would silently differ from the bytes that clients send.
+var ErrNotUTF8 = errors.New("it is not UTF-8; save the file as UTF-8, or give such a password as its hash")
 
 // Replace makes the definitions the only users, or changes nothing and says why. A user
 // that stays is the same User. The default user may do anything unless it is defined,
@@ -89,7 +94,17 @@ func (us *Users) Load(path string) error {
 	if err != nil {
 		return err
 	}
+	if len(definitions) == 0 && us.wouldOpen() {
+		return fmt.Errorf("%s defines no user, which would let anyone in; if that is meant, give it a line for the default user", path)
+	}
 	return us.Replace(definitions)
+}
+
+// wouldOpen reports whether the default user's own rules are all that keeps strangers out.
+func (us *Users) wouldOpen() bool {
+	us.changing.Lock()
+	defer us.changing.Unlock()
+	return us.requirePass == "" && !us.Open()
 }
 
 // parse reads the lines of an ACL file. As in Redis, quotes mean nothing there.
@@ -99,6 +114,8 @@ func parse(path string, content []byte) (definitions []Definition, err error) {
 		switch {
 		case strings.ContainsFunc(line, textfile.IsLookalike):
 			return errors.New("it has a typographic quote or an invisible character; retype it, or give such a password as its hash")
+		case !utf8.ValidString(line):
+			return ErrNotUTF8
 		case len(fields) < 2 || !strings.EqualFold(fields[0], "user"):
 			return errors.New(`a line must be "user", a name, and the rules`)
 		case strings.ContainsAny(fields[1][:1], `"'`), slices.ContainsFunc(fields[2:], func(rule string) bool { return rule[0] == '"' || rule[0] == '\'' }):
