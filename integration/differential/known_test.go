@@ -75,8 +75,8 @@ var valkeyMoves = []move{
 	// It lets scripts read streams with BLOCK.
 	{applies: func(e exchange) bool { return e.is("xread") && e.skipq.says("with BLOCK option from scripts") }},
 	{applies: func(e exchange) bool { return e.is("xreadgroup") && e.skipq.says("with BLOCK option from scripts") }, diverges: true},
-	// It accepts READONLY and READWRITE outside a cluster.
-	{applies: func(e exchange) bool { return e.is("readonly", "readwrite") }},
+	// It accepts READONLY, READWRITE and CLUSTER KEYSLOT outside a cluster, and has changed arities there.
+	{applies: func(e exchange) bool { return e.is("readonly", "readwrite", "cluster") }},
 	// It tells scripts about unknown subcommands as it tells clients.
 	{applies: func(e exchange) bool { return e.script != "" && e.valkey.says("unknown subcommand") }},
 }
