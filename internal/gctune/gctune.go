@@ -27,10 +27,10 @@ type Tuner struct {
 	percent int
 	limit   int64
 
-	// killedAt is process.MemoryLimit, and usedAtCollection what used last said
-	// just after the collector had run.
-	killedAt, usedAtCollection atomic.Int64
-	room                       atomic.Pointer[measuredRoom]
+	// killedAt is process.MemoryLimit, and uncounted what the live heap had beyond
+	// used just after the collector had run.
+	killedAt, uncounted atomic.Int64
+	room                atomic.Pointer[measuredRoom]
 }
 
 // New returns a Tuner for data whose size used estimates. It does nothing until Run.
@@ -55,7 +55,7 @@ func (t *Tuner) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-collected:
-			t.usedAtCollection.Store(t.used())
+			t.noteCollection()
 			collected, sinceCollection = nextCollection(), 0
 		case now := <-seconds.C:
 			if now.Unix()%secondsPerLook == 0 {

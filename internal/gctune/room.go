@@ -20,28 +20,37 @@ var noBound = Room{Data: math.MaxInt64}
 
 type measuredRoom struct {
 	Room
-	at time.Time
+	at       time.Time
+	settings *config.Settings
 }
 
 // Room returns the room as it was last measured.
 func (t *Tuner) Room() Room {
 	// New data may have gone into pages that were half empty, so look before refusing.
-	if room := t.room.Load(); room.Room == noBound || t.used() <= room.Data || time.Since(room.at) < time.Millisecond {
+	room := t.room.Load()
+	if room.Room == noBound || t.used() <= room.Data || time.Since(room.at) < time.Millisecond && room.settings == t.settings.Get() {
 		return room.Room
 	}
 	return t.measure()
 }
 
 func (t *Tuner) measure() Room {
-	room := roomFor(t.settings.Get(), t.killedAt.Load(), max(neededBytes()-t.usedAtCollection.Load(), 0))
-	t.room.Store(&measuredRoom{room, time.Now()})
+	settings := t.settings.Get()
+	room := roomFor(settings, t.killedAt.Load(), max(t.uncounted.Load()+bytesBesideObjects(), 0))
+	t.room.Store(&measuredRoom{room, time.Now(), settings})
 	return room
 }
 
-// neededBytes is the runtime's memory without what a collection would give back.
-func neededBytes() int64 {
+// noteCollection reads the live heap and the estimate together. Beside an older
+// estimate, all the data that came between two collections would pass for overhead.
+func (t *Tuner) noteCollection() {
+	t.uncounted.Store(process.RuntimeBytes("/gc/heap/live:bytes") - t.used())
+}
+
+// bytesBesideObjects is the rest of the runtime's memory that no collection would give back.
+func bytesBesideObjects() int64 {
 	const classes = "/memory/classes/"
-	return process.RuntimeBytes("/gc/heap/live:bytes", classes+"heap/unused:bytes", classes+"heap/stacks:bytes",
+	return process.RuntimeBytes(classes+"heap/unused:bytes", classes+"heap/stacks:bytes",
 		classes+"metadata/mspan/inuse:bytes", classes+"metadata/other:bytes", classes+"other:bytes", classes+"profiling/buckets:bytes")
 }
 
