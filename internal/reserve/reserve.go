@@ -39,6 +39,8 @@ type Reserve struct {
 	room     func() gctune.Room // may be nil
 	// start is 0 while memory is within the limit.
 	start atomic.Int64
+	// largest is the most that the reserve's size has been since start was set.
+	largest atomic.Int64
 }
 
 // New returns the reserve of s, which knows the given rules beside the common ones.
@@ -81,8 +83,12 @@ func (r *Reserve) Full() bool {
 // Admits reports whether there is memory for a write of the class.
 func (r *Reserve) Admits(class Class) bool {
 	drawn, size, full := r.drawn()
-	return !full || class == InFlight && drawn < size || class == Result && drawn < size-size/4
+	return !full || class == InFlight && drawn < size+r.overdraft(size) || class == Result && drawn < size-size/4
 }
+
+// overdraft is how far results may have passed their share because the reserve has
+// since shrunk to size. That is not counted against jobs in flight.
+func (r *Reserve) overdraft(size int64) int64 { return max(r.largest.Load()-size, 0) / 4 * 3 }
 
 // LeaseRoom returns the bytes that new leases may take, on a key that has so many
 // already. A lease is larger than its member was, and there may be any number of
@@ -94,7 +100,7 @@ func (r *Reserve) LeaseRoom(leases int) int64 {
 	switch {
 	case drawn < size/4:
 		return size/4 - max(drawn, -math.MaxInt64/2)
-	case leases < few && drawn < size-size/8:
+	case leases < few && drawn < size-size/8+r.overdraft(size):
 		return 1
 	}
 	return 0
@@ -115,8 +121,12 @@ func (r *Reserve) drawn() (drawn, size int64, full bool) {
 		return used - limit, size, false
 	}
 	if from := r.start.Load(); from != 0 {
+		if size > r.largest.Load() {
+			r.largest.Store(size)
+		}
 		return used - from, size, true
 	}
+	r.largest.Store(size)
 	r.start.Store(used)
 	return 0, size, true
 }
