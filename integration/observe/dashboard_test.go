@@ -72,27 +72,36 @@ func TestDashboard(t *testing.T) {
 	b.await("#notices", "No figures from skipq")
 }
 
-func TestDashboardWithManyKeysAndADeepQueue(t *testing.T) {
+func TestDashboardWithManyKeysAndAMillionDelayedJobs(t *testing.T) {
 	t.Parallel()
 	s := prepare(t, harness.Options{Plain: true, Args: []string{"--appendonly", "no", "--save", ""}})
 	s.Start()
 	c := s.Dial()
 	for from := 0; from < 1_000_000; from += 50_000 {
-		do(t, c, fill("deep", from, from+50_000)...)
+		args := []string{"ZADD", "deep"}
+		for i := from; i < from+50_000; i++ {
+			args = append(args, strconv.Itoa(9e9+i), "job-"+strconv.Itoa(i))
+		}
+		do(t, c, args...)
 	}
-	do(t, c, "QPOLICY", "SET", "deep")
+	do(t, c, "ZTAKE", "1", "deep", "DUE")
 	do(t, c, "EVAL", "for i = 1, 10000 do redis.call('RPUSH', 'tenant:' .. i, 'job') end", "0")
-	s.await(metrics{"skipq_queues": 10_001, "skipq_queues_omitted": 9501, `skipq_queue_ready{db="0",queue="deep"}`: 1_000_000})
+	s.await(metrics{"skipq_queues": 10_001, "skipq_queues_omitted": 9501, `skipq_queue_delayed{db="0",queue="deep"}`: 1_000_000})
 
 	b := newBrowser(t)
 	b.open(s.url)
 	b.await("#count", "10,001; these are the worst 100")
-	b.await("#tiles dd", "1,010,000")
+	b.await("#tiles dd", "10,000|1,000,000")
 	b.await("#notices", "leaves out 9,501 queues")
 	b.enter("tenant:9999")
 	b.await("#count", "1 of 10,001 match")
-	b.open(s.url + "/#db=0&name=deep")
+	b.open(s.url + "/#db=0&name=deep&state=delayed")
 	b.await("#jobs code", "job-0|job-1|job-2|")
+	b.press("Next")
+	b.await("#jobs code", "job-20|job-21|")
+	b.enter("job-999999")
+	b.await("#jobs tbody tr:only-child", "job-999999")
+	b.look("million")
 
 	// What keeps the page quick is that its answers do not grow with the data.
 	largest, err := strconv.Atoi(b.eval("Math.max(...performance.getEntriesByType('resource').map(r => r.decodedBodySize))"))

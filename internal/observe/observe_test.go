@@ -228,7 +228,7 @@ func TestVerdicts(t *testing.T) {
 		{figures{}, figures{Ready: 5, Oldest: old, In: 100, Out: 101}, standing},
 		{figures{}, figures{Ready: 5, Oldest: old, InFlight: 2}, standing},
 		{figures{}, figures{Ready: 5, Oldest: old, In: 1, Out: 2}, draining},
-		{figures{}, figures{Delayed: 5, Consumers: 1}, idle},
+		{figures{}, figures{Delayed: 5, Consumers: 1}, scheduled},
 		{figures{}, figures{Role: backlog.RoleDead, Type: "celery", Ready: 5, Oldest: old}, deadLetters},
 		{figures{}, figures{Role: backlog.RoleOther, Ready: 5, Oldest: old, In: 1}, other},
 		{figures{}, figures{Type: "celery", Ready: 5, Oldest: old, Throttle: store.Paused}, paused},

@@ -23,7 +23,8 @@ const (
 	draining                 // there is a backlog, which is shrinking
 	flowing                  // jobs are taken about as fast as they come
 	failed                   // nothing moves, and dead letters wait
-	unread                   // never seen to be consumed, so perhaps no queue at all
+	scheduled                // nothing moves, and jobs are not yet due
+	unread                   // never seen to be consumed
 	idle                     // nothing is ready, and nothing moves
 	deadLetters              // the key holds another queue's dead letters
 	part                     // the key is one of a job library's queue
@@ -32,7 +33,7 @@ const (
 
 func (s state) MarshalText() ([]byte, error) {
 	names := [...]string{
-		"stalled", "full", "late", "paused", "throttled", "growing", "standing", "draining", "flowing", "failed", "unread", "idle", "dead", "part", "other",
+		"stalled", "full", "late", "paused", "throttled", "growing", "standing", "draining", "flowing", "failed", "scheduled", "unread", "idle", "dead", "part", "other",
 	}
 	return []byte(names[s]), nil
 }
@@ -89,6 +90,8 @@ func (q *queue) judge() state {
 		return flowing
 	case q.Dead > 0:
 		return failed
+	case q.Delayed > 0:
+		return scheduled
 	}
 	return idle
 }

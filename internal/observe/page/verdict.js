@@ -15,6 +15,7 @@ const states = {
   draining: ["Catching up", "info", (q) => `${plural(q.ready, "job")} ready, and ${duration(q.drain)} to clear them at this rate.`],
   flowing: ["Keeping up", "good", () => "Jobs are taken soon after they are ready."],
   failed: ["Dead letters", "quiet", (q) => `Nothing is ready, and ${plural(q.dead, "dead job")} ${q.dead === 1 ? "waits" : "wait"} for someone to look.`],
+  scheduled: ["Scheduled", "quiet", (q) => `Nothing is ready, and ${plural(q.delayed, "job")} will be when due.`],
   unread: ["No consumer", "quiet", () => "No client has been seen to take from this key."],
   idle: ["Idle", "quiet", () => "Nothing is ready."],
   dead: ["Dead letters", "quiet", () => "These jobs were delivered too often, and count as their queue's dead."],
