@@ -5,12 +5,13 @@
 groups:
   - name: skipq-queues
     rules:
-      # The last clause spares lists and sorted sets that nobody treats as queues.
+      # The last two lines spare keys that nobody treats as queues, and paused queues.
       - alert: SkipqQueueStalled
         expr: |
           skipq_queue_oldest_seconds{queue!~".*:dead"} > 60
           and skipq_queue_ready > 0 and skipq_queue_rate_out == 0 and skipq_queue_consumers == 0
           and (max_over_time(skipq_queue_rate_out[1d]) > 0 or max_over_time(skipq_queue_consumers[1d]) > 0)
+          unless (skipq_queue_counted == 0 or skipq_queue_paused == 1)
         for: 10m
         labels: {severity: critical}
         annotations:
@@ -19,12 +20,13 @@ groups:
         expr: |
           skipq_queue_oldest_seconds{queue!~".*:dead"} > 300
           and avg_over_time(skipq_queue_rate_in[10m]) > avg_over_time(skipq_queue_rate_out[10m])
+          unless (skipq_queue_counted == 0 or skipq_queue_paused == 1)
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "Jobs join {{ $labels.queue }} faster than they leave. Add workers."
       - alert: SkipqJobsLate
-        expr: skipq_queue_late{queue!~".*:dead"} > 0
+        expr: skipq_queue_late{queue!~".*:dead"} > 0 unless skipq_queue_counted == 0
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -40,6 +42,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Jobs of {{ $labels.queue }} were delivered too often. Look at its dead letters."
+      - alert: SkipqDeadLettersWaiting
+        expr: skipq_queue_dead > 0
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.queue }} has {{ $value }} dead letters. Requeue or delete them."
+      - alert: SkipqQueueLeftPaused
+        expr: skipq_queue_paused == 1 and skipq_queue_ready > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.queue }} is paused, and jobs are waiting. Resume it when you are done."
       - alert: SkipqQueuesUnwatched
         expr: skipq_queues_omitted > 0
         for: 30m

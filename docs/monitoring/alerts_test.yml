@@ -35,6 +35,10 @@ tests:
       - {series: 'skipq_queue_oldest_seconds{queue="mail:dead"}', values: 900x40}
       - {series: 'skipq_queue_rate_in{queue="mail:dead"}', values: 1x40}
       - {series: 'skipq_queue_rate_out{queue="mail:dead"}', values: 0x40}
+      - {series: 'skipq_queue_oldest_seconds{queue="scores"}', values: 900x40}
+      - {series: 'skipq_queue_rate_in{queue="scores"}', values: 1x40}
+      - {series: 'skipq_queue_rate_out{queue="scores"}', values: 0x40}
+      - {series: 'skipq_queue_counted{queue="scores"}', values: 0x40}
     alert_rule_test:
       - alertname: SkipqQueueFallingBehind
         eval_time: 35m
@@ -75,6 +79,24 @@ tests:
         exp_alerts:
           - exp_labels: {queue: fresh, severity: warning}
             exp_annotations: {summary: "Jobs of fresh were delivered too often. Look at its dead letters."}
+      - alertname: SkipqDeadLettersWaiting
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {queue: old, severity: info}
+            exp_annotations: {summary: "old has 4 dead letters. Requeue or delete them."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'skipq_queue_paused{queue="forgotten"}', values: 1x40}
+      - {series: 'skipq_queue_ready{queue="forgotten"}', values: 9x40}
+      - {series: 'skipq_queue_paused{queue="empty"}', values: 1x40}
+      - {series: 'skipq_queue_ready{queue="empty"}', values: 0x40}
+    alert_rule_test:
+      - alertname: SkipqQueueLeftPaused
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {queue: forgotten, severity: warning}
+            exp_annotations: {summary: "forgotten is paused, and jobs are waiting. Resume it when you are done."}
 
   - interval: 1m
     input_series:
