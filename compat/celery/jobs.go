@@ -40,6 +40,19 @@ func (m *mode) Jobs(db store.DB, name string) (backlog.Editor, bool) {
 	return q, hasTasks || m.InFlight(db, []byte(name)) > 0
 }
 
+// WorkerNames implements backlog.JobGrouping.
+func (m *mode) WorkerNames(db store.DB, hold store.Hold) (map[int64]string, error) {
+	names := map[int64]string{}
+	return names, hold(m.shards, func() {
+		m.sync(db.Tx())
+		for id, c := range m.owners.clients {
+			if c.worker != "" {
+				names[int64(id)] = c.worker
+			}
+		}
+	})
+}
+
 func (q tasks) deadKey() []byte { return deadLettersOf(q.db, q.name) }
 
 func (q tasks) Runs(state backlog.State) []backlog.Run {

@@ -158,6 +158,15 @@ func TestMaxLenCountsHeldTasksAndRefusesNoneThatComesBack(t *testing.T) {
 	c.do("LPUSH", step6, mailTask("dropped", 6, ""))
 	c.do("LPUSH", step3, mailTask("mid", 3, ""))
 	c.expectJobs("READY", "retry restored link mid low")
+
+	// A restore need not be marked.
+	c.do("QPOLICY", "SET", "q", "MAXLEN", 2)
+	tag := c.consume(60)
+	c.do("MULTI")
+	c.do("HDEL", "unacked", tag)
+	c.do("RPUSH", "q", mailTask(tag, 0, ""))
+	c.do("EXEC")
+	c.expectJobs("READY", "retry restored link mid low")
 }
 
 func TestAPolicyOverridesTheLimitOnDeliveries(t *testing.T) {

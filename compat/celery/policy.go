@@ -80,8 +80,9 @@ func (m *mode) Destination(key, element []byte) string {
 // Returns implements backlog.BoundGrouping. Besides what kombu restores, it counts what
 // a worker sends: a retry, or the next link of a chain, would be lost if it were refused.
 func (m *mode) Returns(element []byte) bool {
-	if openBytes(element).kind != taskMessage {
-		return false
+	e := openBytes(element)
+	if e.kind != taskMessage || e.tag == m.lastErased {
+		return e.kind == taskMessage
 	}
 	signs := gjson.GetManyBytes(element, "headers.parent_id", "headers.retries", "headers.redelivered", "properties.delivery_info.redelivered", "redelivered")
 	return signs[0].Str != "" || signs[1].Bool() || signs[2].Bool() || signs[3].Bool() || signs[4].Bool()

@@ -32,7 +32,7 @@ func Layouts() []backlog.Layout {
 				{Key: "%:work", ForEach: "processes", State: running},
 				{Key: "%:workers", ForEach: "processes", State: running}, // before Sidekiq 6.5
 			},
-			Record: backlog.Record{Queue: "queue", ID: "jid", Name: "class", Args: "args", Within: "payload"},
+			Record: backlog.Record{Queue: "queue", ID: "jid", Name: "class", Args: "args", Failure: "error_message", Within: "payload"},
 			Other:  []string{"%-signals", "%:rtt"},
 		},
 		{
@@ -88,7 +88,7 @@ func bullMQ(name string, proof backlog.Mark) backlog.Layout {
 			{Key: name + ":metrics:completed:data", State: kept},
 			{Key: name + ":metrics:failed:data", State: kept},
 		},
-		Record: backlog.Record{Key: name + ":", Name: "name", Payload: "data", Owner: "pb"},
+		Record: backlog.Record{Key: name + ":", Name: "name", Payload: "data", Owner: "pb", Failure: "failedReason"},
 		Other:  []string{"bull:%:logs"},
 	}
 }

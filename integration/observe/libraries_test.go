@@ -91,6 +91,10 @@ func TestBullMQIsOneRow(t *testing.T) {
 	if got := b.text("dialog button, #controls button"); got != "Close" {
 		t.Errorf("a read-only queue has the buttons %q", got)
 	}
+	b.open(s.url + "/#name=bull:mail&state=dead")
+	b.await("#job-rows b", "doomed")
+	b.click("#job-rows button")
+	b.await("dialog dt", "Error")
 }
 
 func TestAsynqIsOneRow(t *testing.T) {

@@ -42,6 +42,8 @@ type Job struct {
 	ID, Name, Args string
 	// Details is the part of Payload that people can read, if that is not all of it.
 	Payload, Details string
+	// Failure is why its last run failed, where its library says.
+	Failure string
 	// Score is a member's, and Priority a task's, if HasScore and HasPriority say so.
 	Score                 float64
 	Priority              int
@@ -95,6 +97,8 @@ type Editor interface {
 type JobGrouping interface {
 	// Jobs returns the named queue, if it is one of the grouping's. The transaction holds every key.
 	Jobs(db store.DB, name string) (Editor, bool)
+	// WorkerNames returns the names that are known of workers, by the ids of their connections.
+	WorkerNames(db store.DB, hold store.Hold) (map[int64]string, error)
 }
 
 // ErrReadOnly reports a change to a queue whose library keeps more about each job

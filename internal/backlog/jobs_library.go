@@ -83,12 +83,13 @@ func (q libraryJobs) running(part *Part) Run {
 func (q libraryJobs) Describe(job *Job) {
 	r := &q.Record
 	if r.Key == "" {
-		fields := gjson.GetMany(job.Payload, r.ID, r.Name, r.Args)
-		job.ID, job.Name, job.Args = fields[0].String(), fields[1].String(), fields[2].Raw
+		fields := gjson.GetMany(job.Payload, r.ID, r.Name, r.Args, r.Failure)
+		job.ID, job.Name, job.Args, job.Failure = fields[0].String(), fields[1].String(), fields[2].Raw, fields[3].Str
 		return
 	}
 	hash, _ := q.db.Hash([]byte(fill(r.Key, q.queue) + job.ID))
 	job.Name, _ = hash.Get([]byte(r.Name))
+	job.Failure, _ = hash.Get([]byte(r.Failure))
 	job.Owner, _ = hash.Get([]byte(r.Owner))
 	if job.Payload, _ = hash.Get([]byte(r.Payload)); r.Decode != nil {
 		job.Name, job.Payload = r.Decode(job.Payload)

@@ -44,7 +44,7 @@ type Mark struct{ Key, Field string }
 // to name a hash, and the other strings are fields of that. Without, the element is
 // JSON and they are its members.
 type Record struct {
-	Key, Queue, ID, Name, Args, Payload, Owner string
+	Key, Queue, ID, Name, Args, Payload, Owner, Failure string
 	// Within is the member that holds the job, where the element is a wrapper.
 	Within string
 	// Decode unpacks Payload.

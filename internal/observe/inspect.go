@@ -1,9 +1,11 @@
 package observe
 
 import (
+	"cmp"
 	"context"
 	"strings"
 
+	"skipq/internal/backlog"
 	"skipq/internal/store"
 )
 
@@ -63,10 +65,17 @@ func (in *inspector) read(q *queue) (*contents, error) {
 	if err != nil {
 		return nil, err
 	}
+	var workers map[int64]string
+	if grouping, ok := in.opts.Grouping.(backlog.JobGrouping); ok && len(clients) > 0 {
+		tx := in.opts.Store.NewTx()
+		if workers, err = grouping.WorkerNames(tx.DB(q.db), tx.Hold); err != nil {
+			return nil, err
+		}
+	}
 	c := &contents{AllConsumers: len(clients), From: from}
 	for _, client := range clients[:min(len(clients), mostConsumers)] {
 		c.Consumers = append(c.Consumers, consumer{
-			ID: client.ID, Name: excerpt(client.Name, longestLabel), Address: excerpt(client.Address, longestLabel),
+			ID: client.ID, Name: excerpt(cmp.Or(workers[client.ID], client.Name), longestLabel), Address: excerpt(client.Address, longestLabel),
 			Library: excerpt(client.Library, longestLabel), Command: strings.ToUpper(client.Command),
 			Waiting: client.Waiting, Idle: client.Idle.Seconds(),
 		})

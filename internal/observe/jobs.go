@@ -36,6 +36,7 @@ type job struct {
 	Task    string `json:"task,omitempty"`
 	TaskID  string `json:"taskId,omitempty"`
 	Args    string `json:"args,omitempty"`
+	Failure string `json:"failure,omitempty"`
 	// Score is text, since JSON has no infinity.
 	Score    string `json:"score,omitempty"`
 	Priority *int   `json:"priority,omitempty"`
@@ -64,7 +65,7 @@ func refTo(id string) jobRef {
 func (m *Monitor) show(j *backlog.Job) job {
 	shown := job{
 		jobRef: refTo(j.ID), ID: readable(j.ID, longestLabel), Size: len(j.Payload), Deliveries: j.Deliveries,
-		Payload: readable(j.Payload, excerptLength), Args: readable(j.Args, excerptLength),
+		Payload: readable(j.Payload, excerptLength), Args: readable(j.Args, excerptLength), Failure: readable(j.Failure, excerptLength),
 		Task: excerpt(j.Name, longestLabel), Owner: excerpt(j.OwnerBy(m.opts.ClientName), longestLabel),
 		Detail: layOut(j.Payload), DueIn: secondsUntil(j.Due), DeadlineIn: secondsUntil(j.Deadline),
 	}

@@ -31,6 +31,7 @@ export function openJob(context, state, job) {
     html("dl", {},
       job.taskId && term("Id", html("code", {}, job.taskId)),
       job.args && term("Arguments", html("code", {}, job.args)),
+      job.failure && term("Error", html("code", {}, job.failure)),
       job.score && term("Score", job.score),
       job.priority !== undefined && term("Priority", String(job.priority)),
       job.dueIn && term("Due", fromNow(job.dueIn)),
