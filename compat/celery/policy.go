@@ -79,10 +79,17 @@ func (m *mode) Destination(key, element []byte) string {
 
 // Returns implements backlog.BoundGrouping. Besides what kombu restores, it counts what
 // a worker sends: a retry, or the next link of a chain, would be lost if it were refused.
-func (m *mode) Returns(element []byte) bool {
+func (m *mode) Returns(db store.DB, element []byte) bool {
 	e := openBytes(element)
-	if e.kind != taskMessage || e.tag == m.lastErased {
-		return e.kind == taskMessage
+	if e.kind != taskMessage {
+		return false
+	}
+	if db.HoldsAll() {
+		for _, c := range m.owners.clients {
+			if c.erased.tag == e.tag && c.erased.at == db.Tx().Now() {
+				return true
+			}
+		}
 	}
 	signs := gjson.GetManyBytes(element, "headers.parent_id", "headers.retries", "headers.redelivered", "properties.delivery_info.redelivered", "redelivered")
 	return signs[0].Str != "" || signs[1].Bool() || signs[2].Bool() || signs[3].Bool() || signs[4].Bool()
@@ -95,7 +102,7 @@ func (m *mode) Displace(db store.DB, key, element []byte) bool {
 		return false
 	}
 	last := list.Peek(store.Front)
-	if e := openBytes(element); e.kind != taskMessage || open(last).priority <= e.priority || m.Returns([]byte(last)) {
+	if e := openBytes(element); e.kind != taskMessage || open(last).priority <= e.priority || m.Returns(db, []byte(last)) {
 		return false
 	}
 	list.Drop(store.Front, 1)

@@ -18,7 +18,7 @@ type BoundGrouping interface {
 	// Destination names the queue that element joins if it is pushed to the list key.
 	Destination(key, element []byte) string
 	// Returns reports whether element is a job that has been in its queue before.
-	Returns(element []byte) bool
+	Returns(db store.DB, element []byte) bool
 	// Displace removes a ready job that is less urgent than element from the list key,
 	// if it has one, and reports whether it did.
 	Displace(db store.DB, key, element []byte) bool
@@ -28,7 +28,7 @@ type BoundGrouping interface {
 type single struct{}
 
 func (single) Destination(key, _ []byte) string       { return string(key) }
-func (single) Returns([]byte) bool                    { return false }
+func (single) Returns(store.DB, []byte) bool          { return false }
 func (single) Displace(store.DB, []byte, []byte) bool { return false }
 
 // Fit returns those of elements that the list key has room for under its queue's
@@ -61,7 +61,7 @@ func Fit(db store.DB, grouping Grouping, key []byte, elements [][]byte) ([][]byt
 	var fitting [][]byte
 	for _, element := range elements {
 		switch {
-		case room > 0, bounds.Returns(element):
+		case room > 0, bounds.Returns(db, element):
 			room--
 		case !policy.DropLeastUrgent:
 			return nil, FullError{policy.MaxLen}
