@@ -1,6 +1,6 @@
 # frozen_string_literal: true
 
-require "sidekiq"
+require 'sidekiq'
 
 # Sleeps, or fails for good if it is asked for less than no time.
 class Nap
