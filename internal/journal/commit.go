@@ -20,6 +20,13 @@ func (j *Journal) Append(record []byte) {
 // Blocked reports whether an Append is waiting for the disk.
 func (j *Journal) Blocked() bool { return j.buffer.Blocked() }
 
+// Adopt is Append for a record whose memory the caller gives up.
+func (j *Journal) Adopt(record []byte) {
+	if j.appendOnly.Load() {
+		j.buffer.Adopt(record)
+	}
+}
+
 // Commit returns once every record appended before the call is written, and
 // under SyncAlways synced. After an error those records may or may not survive.
 func (j *Journal) Commit() error {

@@ -224,6 +224,15 @@ func (n *Node) Append(record []byte) {
 	}
 }
 
+// Adopt implements store.Adopter.
+func (n *Node) Adopt(record []byte) {
+	if t := n.current.Load(); t != nil {
+		t.buffer.Adopt(record)
+	} else {
+		n.strayed.Store(true)
+	}
+}
+
 // Commit implements store.Log. Outside a leadership no connection has seen any data,
 // so there is nothing to wait for.
 func (n *Node) Commit() error {

@@ -41,7 +41,7 @@ func startStalled(t *testing.T, pairs ...string) *stalledServer {
 	})
 	c.hold()
 	s := newServer(settingsOf(t, pairs...), zerolog.Nop(), nil, stop)
-	c.server, s.persistence.options.FS = s, c.disk
+	c.server, s.persistence.monitor.FS = s, c.disk
 	noError(t, s.chooseBackend())
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	noError(t, err)

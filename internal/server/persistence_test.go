@@ -45,7 +45,7 @@ func noError(t *testing.T, err error) {
 func openKept(t *testing.T, disk *vfs.Mem, pairs ...string) *keptStore {
 	t.Helper()
 	p := newPersistence(store.New(time.Now), config.NewLive(settingsOf(t, pairs...)), zerolog.Nop())
-	p.options.FS = disk
+	p.monitor.FS = disk
 	noError(t, p.open())
 	return &keptStore{p, t, disk}
 }

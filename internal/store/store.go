@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"skipq/internal/store/effect"
 	"skipq/internal/store/policy"
 	"skipq/internal/store/rates"
 	"skipq/internal/store/zset"
@@ -44,6 +45,12 @@ type Log interface {
 	Commit() error
 	// Err is not nil while the log cannot make records durable.
 	Err() error
+}
+
+// Adopter is a Log that can do without a copy of a large record.
+type Adopter interface {
+	// Adopt is Append for a record whose memory the caller gives up.
+	Adopt(record []byte)
 }
 
 // Store is the keyspace. Its data is reached through a Tx.
@@ -195,10 +202,19 @@ func (s *Store) LogBlocked() bool {
 	return false
 }
 
+// append logs the record of an encoder, which must then be reset.
 func (s *Store) append(record []byte) {
-	if log := s.log.Load(); log != nil {
-		(*log).Append(record)
+	log := s.log.Load()
+	if log == nil {
+		return
 	}
+	if cap(record) > effect.KeptBufferSize { // so the encoder will not use that memory again
+		if adopter, ok := (*log).(Adopter); ok {
+			adopter.Adopt(record)
+			return
+		}
+	}
+	(*log).Append(record)
 }
 
 // SetPassive says whether the store follows another's changes. A passive store

@@ -21,6 +21,7 @@
 package appendbuf
 
 import (
+	"encoding/binary"
 	"runtime"
 	"slices"
 	"sync"
@@ -52,8 +53,8 @@ type Batch struct {
 	_        [cacheLine]byte
 }
 
-func newBatch(room int) *Batch {
-	c := &Batch{data: make([]byte, frame.Headroom+room+frame.Tailroom)}
+func newChunk() *Batch {
+	c := &Batch{data: make([]byte, frame.Headroom+chunkSize+frame.Tailroom)}
 	c.reserved.Store(sealed)
 	return c
 }
@@ -111,7 +112,7 @@ func (b *Buffer) Filled() <-chan struct{} { return b.filled }
 func (b *Buffer) Append(record []byte) {
 	size := int64(frame.RecordSize(len(record)))
 	if size > largeRecord {
-		b.appendLarge(record, size)
+		b.appendLarge(make([]byte, frame.Headroom+size+frame.Tailroom), record)
 		return
 	}
 	for {
@@ -140,11 +141,24 @@ func (b *Buffer) replaceFull() {
 	}
 }
 
-func (b *Buffer) appendLarge(record []byte, size int64) {
-	c := newBatch(int(size))
-	frame.AppendRecord(c.data[:frame.Headroom], record)
-	c.large, c.length = true, size
-	c.copied.Store(size)
+// Adopt is Append for a record whose memory the caller gives up. A large one with
+// a little capacity to spare becomes a batch where it lies.
+func (b *Buffer) Adopt(record []byte) {
+	size := frame.Headroom + frame.RecordSize(len(record)) + frame.Tailroom
+	if len(record) <= largeRecord || cap(record) < size {
+		b.Append(record)
+		return
+	}
+	b.appendLarge(record[:size], record)
+}
+
+// appendLarge makes a batch of record in data, which is of just that size and may overlap it.
+func (b *Buffer) appendLarge(data, record []byte) {
+	copy(data[len(data)-frame.Tailroom-len(record):], record)
+	binary.PutUvarint(data[frame.Headroom:], uint64(len(record)))
+	c := &Batch{data: data, large: true, length: int64(frame.RecordSize(len(record)))}
+	c.reserved.Store(sealed)
+	c.copied.Store(c.length)
 
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -204,7 +218,7 @@ func (b *Buffer) open(base uint64) {
 	if last := len(b.spare) - 1; last >= 0 {
 		c, b.spare = b.spare[last], b.spare[:last]
 	} else {
-		c = newBatch(chunkSize)
+		c = newChunk()
 	}
 	c.base.Store(base)
 	c.copied.Store(0)

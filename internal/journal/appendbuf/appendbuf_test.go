@@ -157,3 +157,16 @@ func BenchmarkAppend(bench *testing.B) {
 		}
 	})
 }
+
+func TestALargeRecordIsAdoptedAndKeptWithoutACopy(t *testing.T) {
+	for _, spare := range []int{0, 100} {
+		record := make([]byte, 1<<20, 1<<20+spare)
+		record[0], record[len(record)-1] = 'a', 'z'
+		want, b := frame.AppendRecord(nil, record), New()
+		b.Adopt(record)
+		got := b.Keep(b.Next())
+		if shared := &got[0] == &record[frame.Headroom]; string(got) != string(want) || shared != (spare > 0) {
+			t.Errorf("with %d bytes to spare: got %d bytes, in the same memory: %v", spare, len(got), shared)
+		}
+	}
+}

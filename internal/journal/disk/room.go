@@ -121,7 +121,7 @@ func (m *Monitor) measure() {
 	m.unmeasuredLog.Store(0)
 	// A snapshot may grow or end meanwhile, and neither must look like a loss of room.
 	fresh := m.fresh.Load()
-	free, total, err := m.FS.Space(m.opts.Dir)
+	free, total, err := m.Space(m.opts.Dir)
 	if err != nil || total == 0 { // Some network file systems give no size.
 		m.latest.Store(unmeasured())
 		return
