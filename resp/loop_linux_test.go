@@ -172,3 +172,36 @@ func TestALongRunIsAnsweredBeforeMoreIsRead(t *testing.T) {
 	server.resume <- struct{}{}
 	client.expect("+second\r\n")
 }
+
+// lingerer is a handler whose Closed waits, as for a job whose record a disk has yet to take.
+type lingerer struct{ *puppet }
+
+func (l lingerer) Closed() {
+	l.waiting <- struct{}{}
+	<-l.resume
+	l.puppet.Closed()
+}
+
+func TestClosingAParkedConnectionHoldsUpNoOther(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, "loop")
+	accept, accepted := f.Accept, 0
+	f.Accept = func(c *Conn) Handler {
+		if accepted++; accepted == 1 {
+			return lingerer{accept(c).(*puppet)}
+		}
+		return accept(c)
+	}
+	client, server := f.connect()
+	defer close(server.resume)
+	pinger, _ := f.connect()
+	client.send("park\r\n")
+	receive(t, server.waiting)
+
+	server.Close()
+	receive(t, server.waiting)
+	pinger.send("echo free\r\n")
+	pinger.expect("+free\r\n")
+	server.resume <- struct{}{}
+	client.expectClosed()
+}

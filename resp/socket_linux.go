@@ -220,13 +220,23 @@ func (s *socket) leave() {
 	s.watching = 0
 }
 
+// close is the loop's last touch. The watchdog does not cover it, so a parked handler,
+// whose Closed may wait for whoever is answering it, is closed beside the loop.
 func (s *socket) close() {
-	c := s.conn
-	c.finish()
 	s.leave()
 	s.mu.Lock()
 	s.closed, s.backlog = true, nil
-	_ = unix.Close(c.fd)
 	s.mu.Unlock()
+	if s.conn.parked {
+		go s.finish()
+	} else {
+		s.finish()
+	}
+}
+
+func (s *socket) finish() {
+	c := s.conn
+	c.finish()
+	_ = unix.Close(c.fd)
 	c.server.forget(c)
 }
