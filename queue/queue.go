@@ -36,9 +36,10 @@ type front[P cmp.Ordered, V any] struct {
 	gate sync.Mutex
 	// headPops is guarded by the head's mu.
 	headPops uint64
-	heat     atomic.Int64
-	head     node[P, V]
-	_        [40]byte
+	// heat is contention.heat, which a pop that meets no other writes too.
+	heat atomic.Int64
+	head node[P, V]
+	_    [40]byte
 }
 
 // New returns an empty queue, or an error that wraps ErrOptions.
@@ -57,7 +58,7 @@ func New[P cmp.Ordered, V any](o Options[P, V]) (*Queue[P, V], error) {
 		q.bound = &bound{capacity: int64(o.Capacity), overflow: o.Overflow}
 	}
 	q.list.init(&o, &q.head)
-	q.contention.heat = &q.front.heat
+	q.contention.heat = &q.heat
 	return q, nil
 }
 

@@ -73,7 +73,10 @@ func (q *Queue[P, V]) spray(reach int, claim func(Entry[P, V]) bool) (e Entry[P,
 			continue
 		}
 		n.sort(l.tieOf)
-		if e, ok = l.takeFirst(n, claim); ok && n.len() == 0 {
+		if e, ok = l.takeFirst(n, claim); ok {
+			l.refill(n) // and no merge with the node before, which would wait for the head
+		}
+		if ok && n.len() == 0 {
 			l.release(n)
 		} else {
 			n.mu.Unlock()

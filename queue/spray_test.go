@@ -167,6 +167,31 @@ func TestFailedSprayDoesNotReportEmpty(t *testing.T) {
 	}
 }
 
+func TestSpraysGoOnWhileTheHeadIsHeld(t *testing.T) {
+	const size = 40 * runCap
+	q := filled(t, testseed.Rand(t), size, 0)
+	q.PopBatch(nil, q.head.len()-1) // so that several nodes are within reach, and drain together
+	q.head.mu.Lock()
+	defer q.head.mu.Unlock()
+	sprays := make(chan int, 1)
+	go func() {
+		done := 0
+		for range size / 2 {
+			_, ok := q.spray(maxHeat/sprayHeat, nil)
+			done += oneIf(ok)
+		}
+		sprays <- done
+	}()
+	select {
+	case done := <-sprays:
+		if done != size/2 {
+			t.Errorf("%d sprays of %d took an entry", done, size/2)
+		}
+	case <-time.After(time.Minute):
+		t.Error("a spray waits for the head")
+	}
+}
+
 // Each pop stamps its entry, in its claim, so the stamps order the pops exactly.
 func TestRelaxedContractUnderContention(t *testing.T) {
 	const size, width, workers = 16000, 100, 8

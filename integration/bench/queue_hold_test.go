@@ -28,9 +28,9 @@ func holds(r run) page {
 	outcomes := r.inTurn([]string{"queue"}, func(int) []sample {
 		return []sample{
 			{value: exactHold(r.randomQueue(size), size/2)},
-			{value: relaxedHold(r.randomQueue(size), size/2)},
+			{value: relaxedHold(r.randomQueue(size), size/8)},
 			{value: nodesInReach(r.randomQueue(size), r.size(30))},
-			{value: lineTransfer(r.size(200_000))},
+			{value: lineTransfer(r.size(2000))},
 		}
 	})
 	exact, relaxed, nodes, transfer := outcomes[0][0].value, outcomes[1][0].value, outcomes[2][0].value, outcomes[3][0].value
@@ -154,24 +154,32 @@ func nodesInReach(q *plainQueue, trials int) (mean float64) {
 	return mean
 }
 
-// lineTransfer is the nanoseconds that a write takes to reach a core that waits for it.
-func lineTransfer(passes int) float64 {
-	const patience = 10_000 // the other may have no core
+// lineTransfer is the nanoseconds that a write takes to reach a core that waits for
+// it. It is the median of short rallies, since some are interrupted.
+func lineTransfer(rallies int) float64 {
+	const passes, patience = 100, 10_000 // the other player may have no core
 	var turn atomic.Int64
-	var players sync.WaitGroup
-	start := time.Now()
-	for player := range int64(2) {
-		players.Go(func() {
-			for mine := player; mine < int64(passes); mine += 2 {
-				for spins := 1; turn.Load() != mine; spins++ {
-					if spins%patience == 0 {
-						runtime.Gosched()
-					}
-				}
-				turn.Store(mine + 1)
+	await := func(mine int) {
+		for spins := 1; turn.Load() != int64(mine); spins++ {
+			if spins%patience == 0 {
+				runtime.Gosched()
 			}
-		})
+		}
 	}
-	players.Wait()
-	return float64(time.Since(start)) / float64(passes)
+	go func() {
+		for mine := 1; mine < rallies*passes; mine += 2 {
+			await(mine)
+			turn.Add(1)
+		}
+	}()
+	times := make([]float64, rallies)
+	for i := range times {
+		start := time.Now()
+		for mine := i * passes; mine < (i+1)*passes; mine += 2 {
+			turn.Add(1)
+			await(mine + 2)
+		}
+		times[i] = float64(time.Since(start)) / passes
+	}
+	return middleOf(times)
 }
