@@ -1,6 +1,7 @@
 package differential
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -32,13 +33,13 @@ func (e exchange) isOwnWay() bool {
 	return e.is("command") && e.has("getkeys") && malformed
 }
 
-// valkeyLostCount reports whether Valkey knows fewer groups' lags than Redis does, as
-// it may after a deletion. Redis cannot decide then, since it lacks other fields of 7.2.
-func (e exchange) valkeyLostCount() bool {
-	unknown := func(r reply) int {
-		return strings.Count(r.String(), "lag\r\n$-1") + strings.Count(r.String(), "lag\r\n_")
-	}
-	return e.is("xinfo") && unknown(e.valkey) > unknown(e.redis) && unknown(e.skipq) < unknown(e.valkey)
+var lagField = regexp.MustCompile(`\nlag\r\n.*`)
+
+// hasRedisLags reports whether skipq gives the lags that Redis does where Valkey gives others,
+// as it may after a deletion. Redis cannot decide the rest, since it lacks fields of 7.2.
+func (e exchange) hasRedisLags() bool {
+	lags := func(r reply) []string { return lagField.FindAllString(r.String(), -1) }
+	return e.is("xinfo") && !slices.Equal(lags(e.valkey), lags(e.redis)) && slices.Equal(lags(e.skipq), lags(e.redis))
 }
 
 // A move is a case where Valkey has left Redis 7.2, and the older Redis decides.

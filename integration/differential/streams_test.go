@@ -93,7 +93,7 @@ var streamWords = vocabulary{
 	"bit-offset":   mostly(between(0, 90), wordOf("-1 #1 3000 4294967296")),
 	"field-offset": func(g *generator) string { return pick(g, g.word("bit-offset"), "#"+between(0, 3)(g)) },
 	"encoding":     mostly(wordOf("u1 i1 u4 i5 u8 i8 u16 i33 u63 i63 i64"), wordOf("u64 i65 i0 u x8 U8 I8 u08")),
-	"bits":         mostly(between(-300, 300), wordOf("9223372036854775807 4611686018427387904 -4611686018427387905")),
+	"bits":         mostly(between(-300, 300), wordOf("9223372036854775807 4611686018427387904 -4611686018427387905 -9223372036854775808")),
 	"increment":    mostly(like("bits"), wordOf("-9223372036854775807 9223372036854775807")),
 }
 

@@ -104,8 +104,9 @@ func (a action) result(old int64) (int64, bool) {
 	if exact && wrapped == value || a.overflow == wrap {
 		return wrapped, true
 	}
-	// Redis takes a negative value for an unsigned field to be a very large one.
-	tooHigh := a.operand > 0 || a.sets && !a.signed
+	// Redis takes a negative value for a very large one if the field is unsigned, or if
+	// the value's distance from the field's highest does not fit in 64 bits.
+	tooHigh := a.operand > 0 || a.sets && (!a.signed || a.fromTop(math.MaxInt64)-a.operand < 0)
 	var limit uint64
 	if tooHigh {
 		limit = math.MaxUint64

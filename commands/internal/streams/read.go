@@ -78,7 +78,7 @@ func timeoutArg(c *call.Call, i int) (time.Duration, error) {
 	case int64(ms) > math.MaxInt64-c.DB.Tx().Now():
 		return 0, call.Error("ERR timeout is out of range")
 	}
-	return min(time.Duration(ms), math.MaxInt64/time.Millisecond) * time.Millisecond, nil
+	return time.Duration(min(ms, int(math.MaxInt64/time.Millisecond))) * time.Millisecond, nil
 }
 
 // source is one of the streams that a read names.
