@@ -159,7 +159,7 @@ func (s servers) firstDifference(steps []step) (*exchange, int) {
 	j := judge{ordered: s.ordered, elapsed: time.Since(start)}
 	redisIsBehind := false // it has refused something newer than itself, and may hold other data
 	for _, e := range exchanges {
-		if j.agree(e.step, e.skipq, e.inRedisWords()) || e.isOwnWay() || e.hasRedisLags() {
+		if j.agree(e.step, e.skipq, e.inRedisWords()) || e.isOwnWay() {
 			redisIsBehind = redisIsBehind || e.redis.failed() && !e.skipq.failed()
 		} else {
 			i := slices.IndexFunc(valkeyMoves, func(m move) bool { return m.applies(e) })

@@ -6,8 +6,11 @@ import (
 	"strings"
 )
 
-// inRedisWords undoes Valkey's rewording of the errors of scripts.
+// inRedisWords undoes Valkey's rewording of the errors of scripts, and its other lags.
 func (e exchange) inRedisWords() reply {
+	if e.is("xinfo") && e.valkey.is("*%") {
+		return e.withRedisLags()
+	}
 	if !e.valkey.failed() {
 		return e.valkey
 	}
@@ -35,11 +38,19 @@ func (e exchange) isOwnWay() bool {
 
 var lagField = regexp.MustCompile(`\nlag\r\n.*`)
 
-// hasRedisLags reports whether skipq gives the lags that Redis does where Valkey gives others,
-// as it may after a deletion. Redis cannot decide the rest, since it lacks fields of 7.2.
-func (e exchange) hasRedisLags() bool {
-	lags := func(r reply) []string { return lagField.FindAllString(r.String(), -1) }
-	return e.is("xinfo") && !slices.Equal(lags(e.valkey), lags(e.redis)) && slices.Equal(lags(e.skipq), lags(e.redis))
+// withRedisLags returns Valkey's reply with Redis's lag for each group of which skipq gives
+// that, since Valkey reckons otherwise after a deletion. Redis cannot decide the whole
+// reply, as it lacks fields of 7.2.
+func (e exchange) withRedisLags() reply {
+	own, older := lagField.FindAllString(e.skipq.String(), -1), lagField.FindAllString(e.redis.String(), -1)
+	i := -1
+	r, _ := parse(lagField.ReplaceAllStringFunc(e.valkey.String(), func(lag string) string {
+		if i++; i < min(len(own), len(older)) && own[i] == older[i] {
+			return older[i]
+		}
+		return lag
+	}))
+	return r
 }
 
 // A move is a case where Valkey has left Redis 7.2, and the older Redis decides.

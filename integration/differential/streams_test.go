@@ -13,6 +13,8 @@ const (
 	reading   = "[COUNT <count>] [BLOCK 1] "
 	bitRange  = "<bit-index> <bit-index> [BYTE | BIT]"
 	bitsField = " <encoding> <field-offset>"
+	// failing starts with a change, since Redis trips no watch by padding a string alone.
+	failing = "INCRBY u8 0 1 OVERFLOW FAIL"
 )
 
 var streamCommands = family{
@@ -55,7 +57,7 @@ var longStream = append(slices.Repeat([]string{"XADD x1 <new-id> a <count>"}, 90
 
 var bitCommands = family{
 	"bitcount":    "<string> [" + bitRange + "]",
-	"bitfield":    "<string> {GET" + bitsField + "| [OVERFLOW (WRAP | SAT | FAIL)] (SET" + bitsField + " <bits> | INCRBY" + bitsField + " <increment>)}",
+	"bitfield":    "<string> [" + failing + "] {GET" + bitsField + "| [OVERFLOW (WRAP | SAT)] (SET" + bitsField + " <bits> | INCRBY" + bitsField + " <increment>)}",
 	"bitfield_ro": "<string> [{GET" + bitsField + "} [[SET u8 0 1]]]",
 	"bitop":       "((AND | OR | XOR) <string> {<string>} | NOT <string> <string>)",
 	"bitpos":      "<string> <bit> [<bit-index> | " + bitRange + "]",
@@ -109,7 +111,7 @@ func (s step) ignoreTheClock() {
 		n, err := strconv.ParseInt(s.command[i], 10, 64)
 		switch after := strings.ToLower(s.command[i-1]); {
 		case err != nil:
-		case s.is("xread", "xreadgroup") && after == "block" && n >= 0 && n < 1e17:
+		case s.is("xread", "xreadgroup") && after == "block" && n >= 0:
 			s.command[i] = "1"
 		case n > 0 && n < 1e6 && (s.is("xclaim", "xautoclaim") && i == 4 || s.is("xpending") && after == "idle"):
 			s.command[i] = "0"

@@ -70,13 +70,16 @@ func (t *trim) apply(s *store.Stream) int {
 	if t.approximate && !t.hasLimit {
 		limit = defaultTrimLimit
 	}
+	// last is the highest ID that may go.
+	last := stream.MaxID
 	if t.byLength {
 		n = min(max(v.Len()-t.maxLen, 0), limit)
-	} else if below, ok := t.minID.Previous(); ok {
-		n = v.Range(stream.ID{}, below).Count(limit)
+	} else if t.minID != (stream.ID{}) {
+		last, _ = t.minID.Previous()
+		n = v.Range(stream.ID{}, last).Count(limit)
 	}
 	if t.approximate {
-		n = v.WholeBlocks(n)
+		n = v.WholeBlocks(n, last)
 	}
 	s.Drop(n)
 	return n

@@ -74,10 +74,11 @@ func (r Range) Count(limit int) (n int) {
 	return min(n, limit)
 }
 
-// WholeBlocks returns how many of the first n entries lie in blocks that hold no others.
-func (s *Stream) WholeBlocks(n int) (whole int) {
+// WholeBlocks returns how many of the first n entries lie in blocks that hold no others,
+// and that never held an ID above last.
+func (s *Stream) WholeBlocks(n int, last ID) (whole int) {
 	blocks := s.blocks()
-	for i := 0; i < len(blocks) && whole+int(blocks[i].live) <= n; i++ {
+	for i := 0; i < len(blocks) && whole+int(blocks[i].live) <= n && !last.Less(blocks[i].last); i++ {
 		whole += int(blocks[i].live)
 	}
 	return whole

@@ -116,7 +116,7 @@ func TestACappedStreamAllocatesNothing(t *testing.T) {
 	fill := func() {
 		for range 30000 {
 			s.Add(ID{s.history.LastID.Ms + 1, 0}, fields)
-			s.Drop(s.WholeBlocks(s.Len() - 10000))
+			s.Drop(s.WholeBlocks(s.Len()-10000, MaxID))
 		}
 	}
 	if allocations := testing.AllocsPerRun(1, fill); allocations > 0 || s.Len() != 10000 {
