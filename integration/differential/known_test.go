@@ -45,8 +45,12 @@ func (e exchange) withRedisLags() reply {
 	own, older := lagField.FindAllString(e.skipq.String(), -1), lagField.FindAllString(e.redis.String(), -1)
 	i := -1
 	r, _ := parse(lagField.ReplaceAllStringFunc(e.valkey.String(), func(lag string) string {
-		if i++; i < min(len(own), len(older)) && own[i] == older[i] {
-			return older[i]
+		if i++; i >= min(len(own), len(older)) {
+			return lag
+		}
+		// Where only Valkey has lost count, Redis's may rest on a wrong number of entries read.
+		if own[i] == older[i] || !strings.Contains(lag, ":") && strings.Contains(older[i], ":") {
+			return own[i]
 		}
 		return lag
 	}))
