@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -35,4 +36,14 @@ func parseToolArgs(args []string, flags map[string]*string) (path string, help b
 		*flags[name] = value
 	}
 	return path, false, nil
+}
+
+// showUsage prints a subcommand's usage if help was asked for, and otherwise returns
+// the mistake in its arguments.
+func showUsage(stdout io.Writer, name, usage string, help bool, mistake error) error {
+	if !help {
+		return fmt.Errorf("%w; see skipq %s --help", mistake, name)
+	}
+	_, err := io.WriteString(stdout, usage)
+	return err
 }

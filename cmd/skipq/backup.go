@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -44,15 +45,8 @@ var (
 func runBackup(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	from := os.Getenv("SKIPQ_BACKUP_FROM")
 	file, help, err := parseToolArgs(args, map[string]*string{"--from": &from})
-	switch {
-	case help:
-		_, err = io.WriteString(stdout, backupUsage)
-		return err
-	case err == nil && (file == "" || from == ""):
-		err = errors.New("both --from and a file are needed")
-		fallthrough
-	case err != nil:
-		return fmt.Errorf("%w; see skipq backup --help", err)
+	if help || err != nil || file == "" || from == "" {
+		return showUsage(stdout, "backup", backupUsage, help, cmp.Or(err, errors.New("both --from and a file are needed")))
 	}
 	logging.Disable() // go-redis would log the errors that it also returns.
 
@@ -71,15 +65,8 @@ func runBackup(ctx context.Context, args []string, stdout, stderr io.Writer) err
 func runRestore(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	var dir string
 	file, help, err := parseToolArgs(args, map[string]*string{"--dir": &dir})
-	switch {
-	case help:
-		_, err = io.WriteString(stdout, restoreUsage)
-		return err
-	case err == nil && (file == "" || dir == ""):
-		err = errors.New("both a file and --dir are needed")
-		fallthrough
-	case err != nil:
-		return fmt.Errorf("%w; see skipq restore --help", err)
+	if help || err != nil || file == "" || dir == "" {
+		return showUsage(stdout, "restore", restoreUsage, help, cmp.Or(err, errors.New("both a file and --dir are needed")))
 	}
 	progress := &progressDisplay{out: stderr, unit: "bytes"}
 	data, err := backup.Restore(ctx, file, dir, progress.show)

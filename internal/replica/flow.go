@@ -12,9 +12,7 @@ import (
 // This file bounds what waits between a leader's clients and a follower's disk.
 
 const (
-	// maxPendingBytes is how far a leader's own disk, or the majority, may fall
-	// behind its proposals before its clients are made to wait.
-	maxPendingBytes = 16 << 20
+	defaultMaxPending = 16 << 20
 	// maxUnwrittenBytes is how much a follower keeps for its disk. One leader's flow
 	// control stays below it.
 	maxUnwrittenBytes = 2 * maxFlyingBytes
@@ -25,7 +23,7 @@ const (
 // closed to clients cannot grow, and must commit what it has to be handed over.
 func (l *loop) mustHold() bool {
 	t := l.leadership
-	return t != nil && max(l.unwritten.Load(), t.uncommitted()) >= maxPendingBytes && l.open.Load() == t
+	return t != nil && max(l.unwritten.Load(), t.uncommitted()) >= l.opts.MaxPending && l.open.Load() == t
 }
 
 // mustIgnore reports whether m would only add to the work that waits for the disk.

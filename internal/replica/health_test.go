@@ -29,10 +29,10 @@ func job(number, size int) []byte { return fmt.Appendf(nil, "%0*d", size, number
 
 func TestWritersWaitForADiskThatIsBehind(t *testing.T) {
 	t.Parallel()
-	g := startGroupWithin(t, steady, newDisks(3)...)
+	const limit, size, count = 64 << 10, 4 << 10, 24
+	g := startGroupWith(t, func(o *Options) { o.ElectionTimeout, o.MaxPending = steady, limit }, newDisks(3)...)
 	leader := g.do(add("first"))
 	release := leader.hang(t)
-	const size, count = 1 << 19, maxPendingBytes>>19 + 4
 	var answered atomic.Int64
 	go func() {
 		for i := 0; i < count && t.Context().Err() == nil; {
@@ -45,7 +45,7 @@ func TestWritersWaitForADiskThatIsBehind(t *testing.T) {
 	}()
 	eventually(t, "the leader to hold its clients back", func() bool { return leader.Status().Holding || !leader.Serving() })
 	status := leader.Status()
-	if own, _ := status.Member(status.ID); status.UnwrittenBytes > maxPendingBytes+2*size || own.Lag == 0 {
+	if own, _ := status.Member(status.ID); status.UnwrittenBytes > limit+2*size || own.Lag == 0 {
 		t.Fatalf("after %d answers: %+v", answered.Load(), status)
 	}
 	release()
@@ -99,21 +99,26 @@ func TestNodesWaitOutFullDisks(t *testing.T) {
 
 func TestEqualDisksRefuseProducersAndDrain(t *testing.T) {
 	t.Parallel()
-	const capacity, size = 2 << 20, 4 << 10
+	const capacity, size = 256 << 10, 4 << 10
 	disks := newDisks(3)
 	for _, d := range disks {
 		d.SetCapacity(capacity)
 	}
-	g := startGroupWith(t, func(o *Options) { o.SnapshotAfter = func(int64) int64 { return 1 << 30 } }, disks...)
+	g := startGroupWith(t, func(o *Options) {
+		o.ElectionTimeout, o.SnapshotAfter = steady, func(int64) int64 { return 1 << 30 }
+	}, disks...)
 	leader, jobs := g.do(add("first")), 0
 	// Without a snapshot, taking the jobs out would not fit. The second round finds the room again.
 	for range 2 {
-		eventually(t, "room for new work", func() bool { return g.do(add("first")).Allowance().NewWork > size })
-		for ; leader.Allowance().NewWork > size; jobs++ {
-			leader = g.do(func(set *store.Set) { set.Add(job(jobs, size)) })
-		}
-		if jobs*size < capacity/4 || jobs*size > capacity/2 {
-			t.Fatalf("producers were refused after %d bytes", jobs*size)
+		// Producers may also be refused for as long as a snapshot takes.
+		eventually(t, "a quarter of the disk to be filled", func() bool {
+			for ; leader.Allowance().NewWork > size && jobs*size <= capacity/2; jobs++ {
+				leader = g.do(func(set *store.Set) { set.Add(job(jobs, size)) })
+			}
+			return jobs*size >= capacity/4
+		})
+		if jobs*size > capacity/2 {
+			t.Fatalf("producers were let in beyond %d bytes, which leaves no room for a snapshot", jobs*size)
 		}
 		for ; jobs > 0; jobs-- {
 			g.do(func(set *store.Set) { set.Remove(job(jobs-1, size)) })

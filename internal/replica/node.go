@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -45,6 +46,10 @@ type Options struct {
 	Seed bool
 	// SnapshotAfter says how many bytes of entries call for a new snapshot.
 	SnapshotAfter func(snapshotSize int64) int64
+
+	// MaxPending is how many bytes a leader's own disk, or the majority, may fall
+	// behind its proposals before its clients are made to wait. Zero means 16 MiB.
+	MaxPending int64
 
 	Store *store.Store
 	Log   zerolog.Logger
@@ -97,6 +102,7 @@ type Node struct {
 
 // New returns a Node that serves nothing yet, and makes it the store's Log.
 func New(opts Options) *Node {
+	opts.MaxPending = cmp.Or(opts.MaxPending, defaultMaxPending)
 	n := &Node{
 		opts:   opts,
 		inbox:  make(chan peer.Message, inboxLength),

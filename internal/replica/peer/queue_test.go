@@ -38,12 +38,12 @@ func TestQueueIsBoundedInBytes(t *testing.T) {
 }
 
 func TestLargeEntriesAreNotCopiedAndStayProtobuf(t *testing.T) {
-	sent := appendOf(9, []byte("small"), nil, bytes.Repeat([]byte("large"), 4<<20), []byte{})
+	sent := appendOf(9, []byte("small"), nil, bytes.Repeat([]byte("big"), 1<<20), []byte{})
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	must(0, newEncoder(io.Discard).encode(sent))
-	if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 4<<20 {
-		t.Errorf("sending 20 MB allocated %d bytes", after.TotalAlloc-before.TotalAlloc)
+	if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 1<<20 {
+		t.Errorf("sending 3 MB allocated %d bytes", after.TotalAlloc-before.TotalAlloc)
 	}
 
 	stream, plain := encode(t, sent), new(raftpb.Message)
