@@ -113,6 +113,17 @@ var loads = map[string]func(*testing.T, *harness.Conn){
 			conn.Expect(":1\r\n", append([]string{"ZACK", "jobs"}, lease(t, conn, "jobs", 1)...)...)
 		}
 	},
+	"read all of a full stream in many groups": func(t *testing.T, conn *harness.Conn) {
+		fill(t, conn, func(i int) []string { return []string{"XADD", "jobs", "*", "job", padded(i, 200)} })
+		for group := range 20 {
+			name := strconv.Itoa(group)
+			conn.Expect(ok, "XGROUP", "CREATE", "jobs", name, "0")
+			if reply := conn.Do("XREADGROUP", "GROUP", name, "worker", "STREAMS", "jobs", ">"); !strings.HasPrefix(reply, "*1\r\n") {
+				t.Fatalf("group %s, with nothing pending, got %.80q", name, reply)
+			}
+		}
+		fill(t, conn, func(int) []string { return strings.Fields("XREADGROUP GROUP 0 worker STREAMS jobs >") })
+	},
 	"lists of one": func(t *testing.T, conn *harness.Conn) {
 		fill(t, conn, func(i int) []string { return []string{"LPUSH", strconv.Itoa(i), "job"} })
 	},

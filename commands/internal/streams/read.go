@@ -135,6 +135,9 @@ func xread(c *call.Call) error {
 			sources = append(sources, src)
 		}
 	}
+	if err := r.fitInMemory(c, sources); err != nil {
+		return err
+	}
 	start, served := c.Reply.Len(), 0
 	for i := range sources {
 		if r.serve(c, &sources[i]) {
@@ -150,6 +153,25 @@ func xread(c *call.Call) error {
 		return r.block(c, sources)
 	default:
 		return c.NullArray()
+	}
+	return nil
+}
+
+// fitInMemory lowers the count to the entries that there is memory to make pending. A
+// pending entry is a lease by another name, and can be several times the entry's size.
+func (r *read) fitInMemory(c *call.Call, sources []source) error {
+	const entryBytes = 256 // with its share of the reply and the record
+	for i := range sources {
+		src := &sources[i]
+		if !r.grouped || r.noAck || src.after != stream.MaxID {
+			continue
+		}
+		group := src.group.Read()
+		if room := c.Env.Reserve.LeaseRoom(group.PendingLen()); room > 0 {
+			r.count = min(r.count, max(int(room)/entryBytes/len(sources), 1))
+		} else if src.stream.After(group.Delivered).Count(1) > 0 {
+			return call.Error("OOM no memory for more pending entries until some are acknowledged")
+		}
 	}
 	return nil
 }
