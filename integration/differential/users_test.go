@@ -61,6 +61,7 @@ func init() {
 		set-config-epoch setslot shards slaves slots`) {
 		probeCommands["cluster|"+name] = "[1 [2 [3]]]"
 	}
+	probeCommands["cluster|replicate"] = "[1]" // Valkey takes further arguments.
 	exempt["acl|load"], exempt["acl|save"] = "its error gives skipq's own advice", "its error gives skipq's own advice"
 
 	words := everyday.with(ruleWords)

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/redis/go-redis/v9"
+
 	"skipq/integration/internal/harness"
 )
 
@@ -32,7 +34,9 @@ func TestWaitCountsTheNodesThatHaveAWrite(t *testing.T) {
 
 func TestSentinelFailoverAndQuorum(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, slices.Concat(steady, []string{"--user", "app", "on", ">pw", "~*", "+@all", "-@dangerous"})...)
+	// The rules that the manual gives for finding the leader.
+	const rules = "+sentinel -sentinel|failover +role +subscribe &+switch-master &+replica-reconf-done"
+	g := startGroup(t, slices.Concat(steady, strings.Fields("--user app on >pw ~k +get +ping "+rules))...)
 	first := g.leader()
 	follower := g.others(first)[0]
 	asked, app := follower.Dial(), follower.Dial()
@@ -55,8 +59,14 @@ func TestSentinelFailoverAndQuorum(t *testing.T) {
 	expectIn(t, first.Log(), "handing over")
 	onSecond := second.Dial()
 	onSecond.Expect("$-1\r\n", "ACL", "GETUSER", "local")
-	onSecond.Expect("+OK\r\n", "AUTH", "app", "pw")
-	onSecond.Expect("$4\r\nkept\r\n", "GET", "k")
+	client := redis.NewFailoverClient(&redis.FailoverOptions{
+		MasterName: "skipq", SentinelAddrs: []string{follower.Addr()}, ReadTimeout: harness.Timeout,
+		Username: "app", Password: "pw", SentinelUsername: "app", SentinelPassword: "pw",
+	})
+	defer client.Close()
+	if got, err := client.Get(t.Context(), "k").Result(); got != "kept" {
+		t.Errorf("through a sentinel: %q, %v", got, err)
+	}
 
 	g.awaitWhole()
 	second.Dial().Expect("+OK\r\n", "SENTINEL", "FAILOVER", "skipq")
