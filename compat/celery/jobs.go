@@ -123,16 +123,21 @@ func (tasks) Describe(job *backlog.Job) {
 	job.Args = strings.TrimSpace(arguments[0].String() + " " + strings.TrimSuffix(arguments[1].String(), "{}"))
 }
 
-// Find goes straight to the held tasks that are kept under their ids.
+// Find goes straight to the held tasks that are kept under their ids. Copies with random
+// numbers can outlast those, but to search a large schedule for every id that has gone
+// would stall all clients.
 func (q tasks) Find(state backlog.State, id string) (jobs []backlog.Job, sure bool) {
+	const searchable = 50_000
 	if state != backlog.Delayed {
 		return nil, false
 	}
+	size := 0
 	for _, key := range q.lists {
 		if key == nil {
 			continue
 		}
 		held := q.db.Schedule(store.Delayed, key)
+		size += held.Len()
 		for n := range uint64(numberedCopies) {
 			name := heldID([]byte(id), n)
 			record, found := held.Get(name)
@@ -149,7 +154,7 @@ func (q tasks) Find(state backlog.State, id string) (jobs []backlog.Job, sure bo
 			}
 		}
 	}
-	return jobs, len(jobs) > 0
+	return jobs, len(jobs) > 0 || size > searchable
 }
 
 func (q tasks) Requeue(state backlog.State, job *backlog.Job) error {

@@ -84,6 +84,14 @@ func TestAQueuesListsAreListedAndChangedAsOne(t *testing.T) {
 	}
 }
 
+func TestEveryHeldCopyOfATaskIsFound(t *testing.T) {
+	c := startBroker(t).dial()
+	for range numberedCopies + 3 {
+		c.do("LPUSH", "q", mailTask("same", 0, dueIn(time.Hour)))
+	}
+	c.expect(fmt.Sprint(numberedCopies+3), "QDELETE", "q", "DELAYED", "same")
+}
+
 func TestAFreedTaskIsSafeFromItsOldWorker(t *testing.T) {
 	b := startBroker(t)
 	c, stuck, healthy := b.dial(), b.dial(), b.dial()
