@@ -42,10 +42,16 @@ func TestAfterARestartWhatNoWorkerClaimsComesBack(t *testing.T) {
 	})
 
 	late.die()
-	b.pass(grace)
-	early.answer()
-	b.pass(ackTime)
-	early.expectPrefetch(9, "running")
+	expectAfterQuestion(early, "running")
+}
+
+// expectAfterQuestion has the only listener claim nothing, and then get a task.
+func expectAfterQuestion(w *worker, tag string) {
+	w.b.t.Helper()
+	w.b.pass(grace)
+	w.answer()
+	w.b.pass(ackTime)
+	w.expectPrefetch(9, tag)
 }
 
 func TestAfterARestartASilentWorkerLeavesTasksToTheSweep(t *testing.T) {
@@ -111,10 +117,7 @@ func TestAnIdleWorkerKeepsItsTaskUntilItDies(t *testing.T) {
 
 	other := b.worker().listen()
 	w.stopListening()
-	b.pass(grace)
-	other.answer()
-	b.pass(ackTime)
-	other.expectPrefetch(1, "a")
+	expectAfterQuestion(other, "a")
 }
 
 func TestAnIdleWorkerThatCannotBeAskedIsAliveWhileItListens(t *testing.T) {

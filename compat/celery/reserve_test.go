@@ -18,7 +18,7 @@ func shape(text string) (commands []reserve.Command) {
 			args = append(args, []byte(word))
 		}
 		c := reserve.Command{Name: strings.ToLower(string(args[0])), Args: args}
-		c.Grows = c.Is("lpush", "rpush", "rpoplpush", "zadd", "sadd", "hset", "set", "setex", "psetex")
+		c.Grows = c.Is("lpush", "rpush", "rpoplpush", "zadd", "sadd", "hset", "set", "setex", "psetex", "incrby")
 		commands = append(commands, c)
 	}
 	return commands
@@ -43,6 +43,8 @@ func TestClassesOfWrites(t *testing.T) {
 		"SET k v EX 5":                                       reserve.NewWork,
 		"SET k v NX":                                         reserve.NewWork,
 		"SET k v XX PX 5":                                    reserve.NewWork,
+		"SET counter 1":                                      reserve.NewWork,
+		"INCRBY counter 1":                                   reserve.NewWork,
 		"SADD q a b":                                         reserve.NewWork,
 
 		"SETEX r 5 v; PUBLISH r v":                                reserve.Result,
@@ -52,6 +54,8 @@ func TestClassesOfWrites(t *testing.T) {
 		`LPUSH q {"headers":{"parent_id":"p"}}`:                   reserve.Result,
 		`LPUSH q {"headers":{"retries":1}}`:                       reserve.Result,
 		"SET total 2 EX 5":                                        reserve.Result,
+		"SET app/celery-taskset-meta-g.s 2":                       reserve.Result,
+		"INCRBY celery-taskset-meta-g.t 1":                        reserve.Result,
 		"SADD bindings route":                                     reserve.Result,
 
 		"ZADD index 1 tag; HSET bodies tag job":        reserve.InFlight,
