@@ -37,6 +37,7 @@ func outcomes(t *testing.T, server *harness.Server, seed string) (lines []string
 	driver.AwaitLog("sent the first half")
 	worker.Stop()
 	worker = app.Worker(args...)
+	app.Release("restarted")
 	if driver.Wait() != 0 {
 		t.Fatal("the driver failed")
 	}

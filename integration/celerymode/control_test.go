@@ -78,17 +78,19 @@ func TestRevokesAndRestartsInEverySerializer(t *testing.T) {
 			}
 			expectRuns(t, app, map[string]int{"revoked": 0, "retried": 1})
 			if c.serializer != "auth" {
-				restartUnderWorker(t, b, app, c.python)
+				restartUnderWorker(t, b, app, worker, c.python)
 			}
 		})
 	}
 }
 
 // restartUnderWorker kills a broker whose worker is running two tasks, and has prefetched two.
-func restartUnderWorker(t *testing.T, b *broker, app *harness.Celery, python harness.Python) {
+func restartUnderWorker(t *testing.T, b *broker, app *harness.Celery, worker *harness.Process, python harness.Python) {
 	b.await(":4\r\n", "HLEN", "unacked")
-	b.crash()
-	b.awaitListening(1)
+	b.Kill()
+	worker.AwaitLog("Cannot connect") // or it might restore all four itself, as on Redis
+	b.Start()
+	b.conn = b.Dial()
 	harness.Eventually(t, "two tasks to be put back", func() bool { return strings.Count(b.Log(), "took back") >= 2 })
 	app.Release("gate")
 	app.Release("running")

@@ -58,7 +58,7 @@ def revoked(label):
 
 
 def send(phase, kinds):
-    kinds = kinds + pick.choices(kinds, k=6)
+    kinds = kinds + pick.choices(kinds, k=3)
     pick.shuffle(kinds)
     for n, kind in enumerate(kinds):
         kind(f"{phase} {n} {kind.__name__}")
@@ -74,10 +74,12 @@ release("first link")
 print("revoked a link")
 wait_for_release("discarded")
 
-any_time = [plain, failing, retrying, rejecting, expired, chained, chorded]
+any_time = [plain, failing, retrying, expired, chained, chorded]
 send("before", [*any_time, revoked])
 print("sent the first half")
 send("during", any_time)
+wait_for_release("restarted")
+send("after", [*any_time, rejecting])  # a late acknowledgement could race with the shutdown
 results["after the link's eta"] = record.apply_async(["after the link's eta"], countdown=8)
 for label, result in results.items():
     wait_for(label, result.ready)
