@@ -221,7 +221,9 @@ func (j *Journal) syncSegment(s *segment, size int64) error {
 	}
 	s.clean = size
 	s.synced.Store(size)
-	j.watermark.Set(s.header, size)
+	if !s.failed.Load() {
+		j.watermark.Set(s.header, size)
+	}
 	if j.opts.OnSync != nil {
 		j.opts.OnSync(time.Since(start))
 	}
@@ -235,6 +237,7 @@ func (j *Journal) syncSegment(s *segment, size int64) error {
 func (j *Journal) abandon(cause error) {
 	for _, s := range []*segment{j.current, j.next} {
 		if s != nil {
+			s.failed.Store(cause != nil)
 			j.retired = append(j.retired, s)
 		}
 	}

@@ -256,3 +256,25 @@ func BenchmarkCommitNothing(b *testing.B) {
 		}
 	}
 }
+
+// Were the next segment said to be synced, the loss of this one's end would pass for damage.
+func TestASyncThatFailsInARotationLeavesADirectoryThatOpens(t *testing.T) {
+	fs := vfs.NewMem()
+	c := open(t, fs, Options{AppendOnly: true, SegmentSize: 1})
+	c.commit(t, 3)
+	must(t, c.Sync())
+	fs.SetHook(func(op vfs.Op) error {
+		switch {
+		case op.Kind == vfs.OpRename:
+			c.add(100) // which goes to the next segment
+		case op.Kind == vfs.OpSync && strings.HasSuffix(op.Path, "0000000001.journal"):
+			return syscall.EIO
+		}
+		return nil
+	})
+	if err := c.Maintain(t.Context()); !errors.Is(err, syscall.EIO) {
+		t.Fatalf("the rotation gave %v", err)
+	}
+	_ = c.Close()
+	expectCount(t, fs.PowerLoss(nil), 3)
+}

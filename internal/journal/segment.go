@@ -18,6 +18,8 @@ type segment struct {
 	size    atomic.Int64  // of its whole frames; changed under Journal.writing
 	synced  atomic.Int64  // what new frames declare durable
 	durable atomic.Uint64 // the position up to which its records are synced
+	// failed is set if the journal broke in it: it may have lost bytes, or follow one that has.
+	failed atomic.Bool
 
 	// Guarded by Journal.syncing.
 	clean      int64 // the size at the last sync
