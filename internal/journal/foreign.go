@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -17,7 +18,8 @@ import (
 //
 // A file from another directory shows by its origin. A copy of one of this
 // directory's snapshots looks like the leftover of a crash. So sweptName exists
-// for as long as there can be no such leftover.
+// for as long as there can be no such leftover. It holds the manifest's numbers,
+// and counts only beside that manifest, since the first release would not remove it.
 
 const sweptName = "skipq.swept"
 
@@ -87,7 +89,7 @@ func (d directory) checkForeign(m manifest) error {
 		return err
 	}
 	for _, name := range m.leftovers(names) {
-		if isSnapshotName(name) && slices.Contains(names, sweptName) {
+		if isSnapshotName(name) && d.isSwept(m) {
 			return &FileError{d.path(name), ErrForeign}
 		}
 		if err := d.checkOrigin(name, m); err != nil {
@@ -122,10 +124,22 @@ func (d directory) checkOrigin(name string, m manifest) error {
 // markSwept notes that m, the durable manifest, names the only snapshot, if that is so.
 func (d directory) markSwept(m manifest) {
 	names, err := d.fs.List(d.name)
-	if err != nil || slices.Contains(names, sweptName) || slices.ContainsFunc(m.leftovers(names), isSnapshotName) {
+	if err != nil || d.isSwept(m) || slices.ContainsFunc(m.leftovers(names), isSnapshotName) {
 		return
 	}
-	vfs.Flag(d.fs, d.path(sweptName))
+	vfs.Flag(d.fs, d.path(sweptName), m.encode())
+}
+
+// isSwept reports whether markSwept has noted m.
+func (d directory) isSwept(m manifest) bool {
+	f, err := d.fs.Open(d.path(sweptName))
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	want := m.encode()
+	found, err := io.ReadAll(io.NewSectionReader(f, 0, int64(len(want))))
+	return err == nil && bytes.Equal(found, want)
 }
 
 // checkPresent returns an error if the files that hold the data are no longer all

@@ -73,8 +73,10 @@ func (j *Journal) Maintain(ctx context.Context) error {
 	case broken != nil || j.breakIfDeleted():
 		return j.snapshot(ctx, Hurried)
 	case full == nil && current != nil && current.size.Load() >= j.opts.SegmentSize:
-		_, err := j.rotate()
-		return err
+		if _, err := j.rotate(); err != nil {
+			return err
+		}
+		j.dir.markSwept(j.manifest)
 	}
 	return nil
 }

@@ -145,3 +145,32 @@ func TestCreateLeavesAllOrNothing(t *testing.T) {
 		t.Fatalf("writing over %q: %v", before, err)
 	}
 }
+
+// The first release leaves sweptName as it finds it, so that may outlast what it says.
+func TestALeftoverOfTheFirstReleaseIsNotForeign(t *testing.T) {
+	fs := vfs.NewMem()
+	c := open(t, fs, Options{AppendOnly: true})
+	c.commit(t, 3)
+	must(t, c.Snapshot(t.Context(), Hurried))
+	swept := files(t, fs)[sweptName]
+	fs.SetHook(func(vfs.Op) error {
+		killed := fs.Kill()
+		put(t, killed, sweptName, swept)
+		expectCount(t, killed, 3)
+		return nil
+	})
+	must(t, c.Snapshot(t.Context(), Hurried))
+}
+
+func TestACopiedSnapshotIsNoticedAfterARotation(t *testing.T) {
+	fs := vfs.NewMem()
+	c := open(t, fs, Options{AppendOnly: true, SegmentSize: 1})
+	must(t, c.Snapshot(t.Context(), Hurried))
+	backup := files(t, fs)[sampleSnapshot]
+	must(t, c.Snapshot(t.Context(), Hurried))
+	must(t, c.Maintain(t.Context()))
+	put(t, fs, sampleSnapshot, backup)
+	if err := expectRefusal(t, files(t, fs), sampleSnapshot); !errors.Is(err, ErrForeign) {
+		t.Fatal(err)
+	}
+}

@@ -82,13 +82,14 @@ func Replace(fs FS, path, temp string, fill func(File) error) error {
 	return fs.SyncDir(filepath.Dir(path))
 }
 
-// Flag creates an empty file, which says something of the directory as it is now.
+// Flag creates a small file, which says something of the directory as it is now.
 // It may fail, or be undone by a crash, so the lack of a flag must be harmless.
-func Flag(fs FS, path string) {
+func Flag(fs FS, path string, content []byte) {
 	if fs.SyncDir(filepath.Dir(path)) != nil {
 		return
 	}
 	if f, err := fs.Create(path); err == nil {
+		_, _ = f.WriteAt(content, 0)
 		_ = f.Close()
 	}
 }

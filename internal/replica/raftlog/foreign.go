@@ -13,8 +13,9 @@ import (
 // them, and notices when someone has taken the node's own away.
 
 // sweptName exists from a clean Close that left no leftover until the next Open. It
-// tells a copy of one of the group's snapshots from the leftover of a crash.
-const sweptName = "swept"
+// tells a copy of one of the group's snapshots from the leftover of a crash. The first
+// release removes it too when it starts, because of how the name ends.
+const sweptName = "swept.tmp"
 
 // checkOrigin returns an error unless m's node may have made the leftover with that name.
 func (d directory) checkOrigin(name string, m manifest) error {
@@ -47,7 +48,7 @@ func (d directory) checkForeign(m manifest) (leftovers []string, err error) {
 
 func (d directory) markSwept(m manifest) {
 	if leftovers, err := d.leftovers(m, false); err == nil && len(leftovers) == 0 {
-		vfs.Flag(d.fs, d.path(sweptName))
+		vfs.Flag(d.fs, d.path(sweptName), nil)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
 	"testing"
 
 	"go.etcd.io/raft/v3/raftpb"
@@ -140,5 +141,19 @@ func TestSalvageLosesOnlyTheFrameWithAFlippedBit(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestALeftoverOfTheFirstReleaseIsNotForeign(t *testing.T) {
+	fs, d := closed(t)
+	// That release starts by removing the temporary files, and is then killed in a rotation.
+	for _, name := range must(fs.List(d.dir.name)) {
+		if strings.HasSuffix(name, ".tmp") {
+			must(0, fs.Remove(d.dir.path(name)))
+		}
+	}
+	must(d.dir.createSegment(d.manifest.Active+1, d.identity, frame.FirstFormat, d.state()))
+	if got := read(t, must(Open(fs.Kill(), dir, 1))); !slices.Equal(got.records, d.after.records) {
+		t.Fatal("other records were read")
 	}
 }
