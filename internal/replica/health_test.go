@@ -112,7 +112,7 @@ func TestEqualDisksRefuseProducersAndDrain(t *testing.T) {
 	for range 2 {
 		// Producers may also be refused for as long as a snapshot takes.
 		eventually(t, "a quarter of the disk to be filled", func() bool {
-			for ; leader.Allowance().NewWork > size && jobs*size <= capacity/2; jobs++ {
+			for leader = g.do(add("first")); leader.Allowance().NewWork > size && jobs*size <= capacity/2; jobs++ {
 				leader = g.do(func(set *store.Set) { set.Add(job(jobs, size)) })
 			}
 			return jobs*size >= capacity/4

@@ -21,10 +21,12 @@ const (
 // snapshots is the machine's account of its snapshots. One runs at a time: it is
 // begun, on a leader it then waits for its cut to commit, and it is written.
 type snapshots struct {
-	wanted    []chan<- error // by those who need one that has yet to begin
-	running   bool
-	awaited   []chan<- error  // by those whom the running one will do for
-	uncut     *store.Snapshot // the running one, until its cut commits
+	wanted  []chan<- error // by those who need one that has yet to begin
+	running bool
+	awaited []chan<- error  // by those whom the running one will do for
+	uncut   *store.Snapshot // the running one, until its cut commits
+	// replaced tells the disk's monitor that the running one needs its room no more.
+	replaced  func()
 	notBefore time.Time
 }
 
@@ -94,9 +96,9 @@ func (m *machine) considerSnapshot() {
 	var err error
 	switch {
 	case t != nil:
-		s.uncut, err = m.opts.Store.Snapshot(t.cut)
+		err = m.begin(t.cut)
 	case fresh:
-		if s.uncut, err = m.opts.Store.Snapshot(func() {}); err == nil {
+		if err = m.begin(func() {}); err == nil {
 			m.cutCommitted()
 		}
 	default:
@@ -107,13 +109,22 @@ func (m *machine) considerSnapshot() {
 	}
 }
 
+// begin sets room aside on the disk for the store as it is, and freezes that.
+func (m *machine) begin(cut func()) (err error) {
+	s := &m.snapshots
+	s.replaced = m.disk.Replacing()
+	if s.uncut, err = m.opts.Store.Snapshot(cut); err != nil {
+		s.replaced()
+	}
+	return err
+}
+
 // cutCommitted writes the running snapshot, which is the state at the last entry applied.
 func (m *machine) cutCommitted() {
-	state := m.snapshots.uncut
+	state, replaced := m.snapshots.uncut, m.snapshots.replaced
 	m.snapshots.uncut = nil
 	snapshot := raftlog.Snapshot{Group: m.log.Snapshot().Group, Index: m.index, Term: m.term, Roster: m.roster}
 	m.spawn(func() error {
-		replaced := m.disk.Replacing()
 		err := m.log.Write(m.ctx, snapshot, journal.Paced, state.Each)
 		state.Close()
 		if err == nil {
@@ -132,6 +143,7 @@ func (m *machine) cutCommitted() {
 func (m *machine) abandonCut() {
 	if s := &m.snapshots; s.uncut != nil {
 		s.uncut.Close()
+		s.replaced()
 		*s = snapshots{wanted: append(s.wanted, s.awaited...)}
 	}
 }

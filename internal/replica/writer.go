@@ -36,7 +36,11 @@ func (l *loop) write() error {
 					return err
 				}
 			}
-			b.add(m)
+			if b.add(m); b.weight >= l.disk.Step() {
+				if err := l.flush(&b); err != nil {
+					return err
+				}
+			}
 		}
 		if err := l.flush(&b); err != nil {
 			return err
@@ -67,6 +71,9 @@ func (b *batch) add(m *raftpb.Message) {
 }
 
 func (l *loop) flush(b *batch) error {
+	if len(b.entries) > 0 {
+		l.disk.MakeWay(l.ctx, b.weight)
+	}
 	start := time.Now()
 	if err := l.log.Save(b.state, b.entries); err != nil {
 		return err

@@ -71,6 +71,8 @@ type Monitor struct {
 	unmeasured, unmeasuredLog atomic.Int64
 	// replacing counts the callers of Replacing, and fresh the bytes of their snapshots.
 	replacing, fresh atomic.Int64
+	// frozen is Usage.Data as of the start of those snapshots.
+	frozen atomic.Int64
 	// waiting counts the writes that wait for room.
 	waiting atomic.Int32
 	// snapshotSyncs counts the syncs of snapshots in progress.

@@ -105,7 +105,7 @@ func (f *file) WriteAt(b []byte, offset int64) (written int, err error) {
 	if f.snapshot {
 		// The log needs the last of the room more. A snapshot that small gives back more than it takes.
 		now := m.latest.Load()
-		if end := offset + int64(len(b)); now.floor > 0 && end > now.floor/2 && now.Free-m.unmeasured.Load()-int64(len(b)) < now.floor {
+		if end := offset + int64(len(b)); now.floor > 0 && end > now.floor/2 && now.Free-m.unmeasured.Load()-int64(len(b)) < now.floor/4 {
 			return 0, &fs.PathError{Op: "write", Path: f.path, Err: syscall.ENOSPC}
 		}
 		if m.replacing.Load() > 0 {

@@ -60,7 +60,7 @@ type measurement struct {
 	State
 	wantsSnapshot bool
 	allowance     Allowance
-	// floor is the room that neither results nor snapshots may take.
+	// floor is the room that results may not take. A snapshot leaves a quarter of it.
 	floor int64
 	// slack is the room beyond that of the next snapshot, and margin what new work leaves of it.
 	slack, margin int64
@@ -83,7 +83,7 @@ func assess(free, total, fresh int64, usage Usage, was Room) *measurement {
 	reserve := min(mostReserve, total/8)
 	snapshot := min(usage.Data, usage.Snapshot+usage.Log)
 	// The margin grows with the data, or a large snapshot would be written for every few jobs.
-	margin, slack := reserve+snapshot/8, free+fresh-snapshot
+	margin, slack := reserve+snapshot/8, free+min(fresh, snapshot)-snapshot
 	m := &measurement{State: State{Free: free}, floor: reserve / 4, slack: slack, margin: margin}
 	switch {
 	case free <= m.floor:
@@ -126,7 +126,10 @@ func (m *Monitor) measure() {
 		m.latest.Store(unmeasured())
 		return
 	}
-	now := assess(free, total, max(fresh, m.fresh.Load()), m.opts.Usage(), m.latest.Load().Room)
+	// A running snapshot needs the room of the data as it was, however much has drained since.
+	usage := m.opts.Usage()
+	usage.Data = max(usage.Data, m.frozen.Load())
+	now := assess(free, total, max(fresh, m.fresh.Load()), usage, m.latest.Load().Room)
 	m.latest.Store(now)
 	if now.wantsSnapshot {
 		m.opts.OnCrowded()
@@ -161,13 +164,37 @@ func (m *Monitor) yieldToSnapshot(bytes int64) {
 	}
 }
 
+// Step returns how much may go into one write to the log without rushing past the
+// point at which a snapshot should be taken.
+func (m *Monitor) Step() int64 { return m.latest.Load().validFor }
+
+// MakeWay is for a writer to call before it takes a lock that putting a snapshot in
+// place needs too. It waits for as long as only that could make room for the write.
+func (m *Monitor) MakeWay(ctx context.Context, bytes int64) {
+	m.yieldToSnapshot(bytes)
+	blocked := func() bool {
+		now := m.latest.Load()
+		return now.wantsSnapshot && now.Free-m.unmeasured.Load()-bytes < now.floor/2 && ctx.Err() == nil
+	}
+	if !blocked() {
+		return
+	}
+	m.waiting.Add(1)
+	defer m.waiting.Add(-1)
+	for blocked() {
+		time.Sleep(interval / 10)
+	}
+}
+
 // Replacing says that a snapshot is about to be written. Call done once the files
 // that it replaces are removed, or it has failed.
 func (m *Monitor) Replacing() (done func()) {
 	m.replacing.Add(1)
+	m.frozen.Store(m.opts.Usage().Data)
 	return func() {
 		if m.replacing.Add(-1) == 0 {
 			m.fresh.Store(0)
+			m.frozen.Store(0)
 		}
 		m.measure() // now, or the caller would take another snapshot for the same reason
 	}

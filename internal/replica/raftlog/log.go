@@ -30,7 +30,7 @@ import (
 )
 
 const (
-	segmentSize = 16 << 20
+	maxSegmentSize = 16 << 20
 	// entryOverhead is about the memory that an entry takes beside its data.
 	entryOverhead = 160
 )
@@ -42,8 +42,10 @@ var ErrDisowned = errors.New("the log has lost entries that this node had acknow
 type Log struct {
 	dir      directory
 	identity Identity
-	trimmed  journal.FileReport
-	memory   *raft.MemoryStorage
+	// segmentSize is where a new segment is started.
+	segmentSize int64
+	trimmed     journal.FileReport
+	memory      *raft.MemoryStorage
 
 	// These follow the fields under mu, for readers who must not wait for a disk.
 	snapshot            atomic.Pointer[Snapshot]
@@ -92,6 +94,11 @@ func Open(fs vfs.FS, dir string, id uint16) (*Log, error) {
 	l.trimmed = journal.FileReport{Path: d.path(segmentName(l.manifest.Active)), Size: r.size, Torn: r.torn}
 	l.watermark = frame.WatermarkFile{FS: fs, Path: d.path(watermarkName)}
 	l.noteSynced()
+	// A snapshot may leave one segment of entries that it covers, which must not be much of the disk.
+	l.segmentSize = maxSegmentSize
+	if _, total, err := fs.Space(d.name); err == nil && total > 0 {
+		l.segmentSize = min(maxSegmentSize, total/32)
+	}
 	return l, nil
 }
 
@@ -185,7 +192,7 @@ func (l *Log) Save(state *raftpb.HardState, entries []*raftpb.Entry) error {
 		}
 		l.noteSynced()
 		l.grown.Add(weigh(entries))
-		if err := l.memory.Append(entries); err != nil || l.active.size < segmentSize {
+		if err := l.memory.Append(entries); err != nil || l.active.size < l.segmentSize {
 			return err
 		}
 		return l.rotate(l.withActiveFull())
