@@ -39,6 +39,8 @@ type Reserve struct {
 	room     func() gctune.Room // may be nil
 	// start is 0 while memory is within the limit.
 	start atomic.Int64
+	// leasesFrom is what had been drawn at the first lease after results were stopped, or 0.
+	leasesFrom atomic.Int64
 	// largest is the most that the reserve's size has been since start was set.
 	largest atomic.Int64
 }
@@ -93,17 +95,23 @@ func (r *Reserve) overdraft(size int64) int64 { return max(r.largest.Load()-size
 // LeaseRoom returns the bytes that new leases may take, on a key that has so many
 // already. A lease is larger than its member was, and there may be any number of
 // them, so they get only the first quarter of the reserve. Beyond that a key still
-// gets a few, one at a time, and so drains.
+// gets a few, one at a time, and so drains. Those may add an eighth of the reserve to
+// what results can take, or to whatever they have overshot that by.
 func (r *Reserve) LeaseRoom(leases int) int64 {
 	const few = 16
 	drawn, size, _ := r.drawn()
+	if drawn < size-size/4 && r.leasesFrom.Load() != 0 {
+		r.leasesFrom.Store(0)
+	}
 	switch {
 	case drawn < size/4:
 		return size/4 - max(drawn, -math.MaxInt64/2)
-	case leases < few && drawn < size-size/8+r.overdraft(size):
-		return 1
+	case leases >= few:
+		return 0
+	case drawn >= size-size/4 && !r.leasesFrom.CompareAndSwap(0, drawn) && drawn > r.leasesFrom.Load()+size/8:
+		return 0
 	}
-	return 0
+	return 1
 }
 
 // drawn reports whether the data has passed the limit, and by how much it has grown
