@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	maxMemory = flag.Int("maxmemory", 48, "the maxmemory of the memory tests, in MB")
+	maxMemory = flag.Int("maxmemory", 32, "the maxmemory of the memory tests, in MB")
 	uncapped  = flag.Bool("uncapped", false, "run the memory tests without a cap, and go by the peak alone")
 )
 
