@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"skipq/integration/internal/harness"
@@ -35,7 +36,7 @@ func outcomes(t *testing.T, server *harness.Server, seed string) (lines []string
 	worker.AwaitLog("Discarding revoked task")
 	app.Release("discarded")
 	driver.AwaitLog("sent the first half")
-	worker.Stop()
+	stopWhileBusy(t, app, worker)
 	worker = app.Worker(args...)
 	app.Release("restarted")
 	if driver.Wait() != 0 {
@@ -48,4 +49,21 @@ func outcomes(t *testing.T, server *harness.Server, seed string) (lines []string
 		}
 	}
 	return lines
+}
+
+// stopWhileBusy stops a worker in order, once both its slots are taken by tasks that are
+// no part of the workload. A task that Celery hands to its pool just as it stops is both
+// run and restored, on any broker.
+func stopWhileBusy(t *testing.T, app *harness.Celery, worker *harness.Process) {
+	t.Helper()
+	app.Eval(`from duties import runs, wait_for
+for slot in range(2): hold.delay("slot")
+wait_for("both slots", lambda: runs("slot") == 2)
+for turn in range(2): assert app.control.ping(timeout=60, limit=1)  # by which its acknowledgements are sent`)
+	worker.Signal(syscall.SIGTERM)
+	worker.AwaitLog("Warm shutdown")
+	app.Release("slot")
+	if worker.Wait() != 0 {
+		t.Fatal("the worker did not stop in order")
+	}
 }
