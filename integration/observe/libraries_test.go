@@ -41,19 +41,20 @@ func fields(t *testing.T, client *redis.Client, names string, command ...any) st
 	return strings.Join(values, " ")
 }
 
-// expectQueue waits for a queue's counts in the metrics, and checks that QSTATS has the
-// same, and that the first job of each state has the wanted field.
+// expectQueue waits for the first job of each state to have the wanted field, and for the
+// queue's counts in the metrics. It checks that QSTATS has the same.
 func (s *watched) expectQueue(queue, field string, ready, delayed, inFlight, dead float64, first ...string) {
 	s.t.Helper()
-	s.await(gauges(queue, ready, delayed, inFlight, dead))
 	client := s.Client()
+	// Sidekiq says what it is running only at its next heartbeat, so the right counts can come first.
+	for i, state := range []string{"READY", "DELAYED", "INFLIGHT", "DEAD"} {
+		s.Await(fmt.Sprintf("the first %s job of %s to be %q", state, queue, first[i]), func() bool {
+			return strings.Contains(fields(s.t, client, field, "QJOBS", queue, state, "COUNT", 1), first[i])
+		})
+	}
+	s.await(gauges(queue, ready, delayed, inFlight, dead))
 	if got := fields(s.t, client, "ready delayed inflight dead role", "QSTATS", queue); got != fmt.Sprint(ready, delayed, inFlight, dead, " queue") {
 		s.t.Errorf("QSTATS %s gives %s", queue, got)
-	}
-	for i, state := range []string{"READY", "DELAYED", "INFLIGHT", "DEAD"} {
-		if got := fields(s.t, client, field, "QJOBS", queue, state, "COUNT", 1); !strings.Contains(got, first[i]) {
-			s.t.Errorf("the first %s job of %s is %q, want %q", state, queue, got, first[i])
-		}
 	}
 }
 
