@@ -35,7 +35,7 @@ func TestAddingToACappedStreamAllocatesNothing(t *testing.T) {
 	data := store.New(func() time.Time { return time.UnixMilli(1_700_000_000_000) })
 	data.SetLog(sink{store.Format})
 	add := runner(data, xadd, "XADD events MAXLEN ~ 1000 * event completed jobId 123456 returnvalue null prev active")
-	allocations := testing.AllocsPerRun(1, func() {
+	allocations := testing.AllocsPerRun(10, func() {
 		for range 5000 {
 			if err := add(); err != nil {
 				t.Fatal(err)

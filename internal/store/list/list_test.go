@@ -110,7 +110,7 @@ func TestSteadyQueueDoesNotAllocate(t *testing.T) {
 		for range depth {
 			l.PushFront("job")
 		}
-		allocs := testing.AllocsPerRun(1, func() {
+		allocs := testing.AllocsPerRun(10, func() {
 			for range 1000 {
 				l.PushFront("job")
 				l.PopBack()

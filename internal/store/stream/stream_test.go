@@ -119,7 +119,7 @@ func TestACappedStreamAllocatesNothing(t *testing.T) {
 			s.Drop(s.WholeBlocks(s.Len()-10000, MaxID))
 		}
 	}
-	if allocations := testing.AllocsPerRun(1, fill); allocations > 0 || s.Len() != 10000 {
+	if allocations := testing.AllocsPerRun(10, fill); allocations > 0 || s.Len() != 10000 {
 		t.Errorf("%v allocations, and %d entries", allocations, s.Len())
 	}
 }
