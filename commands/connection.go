@@ -77,7 +77,7 @@ func hello(c *call.Call) error {
 			}
 			name = string(c.Args[i])
 		default:
-			return call.Errorf("ERR Syntax error in HELLO option '%s'", call.Clip(c.Args[i], len(c.Args[i])))
+			return call.Errorf("ERR Syntax error in HELLO option '%s'", c.Quoted(i))
 		}
 	}
 	if credentials != nil {

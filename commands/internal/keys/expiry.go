@@ -21,7 +21,7 @@ func expireConditionArgs(c *call.Call) (cond expireCondition, err error) {
 		case c.Is(i, "lt"):
 			cond.lt = true
 		default:
-			return cond, call.Errorf("ERR Unsupported option %s", call.Clip(c.Args[i], len(c.Args[i])))
+			return cond, call.Errorf("ERR Unsupported option %s", c.Quoted(i))
 		}
 	}
 	switch {
