@@ -30,6 +30,9 @@ func startSickGroup(t *testing.T, flags ...string) *group {
 }
 
 func (n *node) delaySyncs(by time.Duration) (cure func()) {
+	if n.launch == nil {
+		panic("only the disks of a group from startSickGroup can be slowed")
+	}
 	n.syncDelay.Store(int64(by))
 	return func() { n.syncDelay.Store(0) }
 }

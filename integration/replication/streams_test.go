@@ -13,7 +13,7 @@ import (
 
 func TestStreamsLoseNothingUnderFaults(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, often...)
+	g := startSickGroup(t, often...)
 	read := func() (view streamload.View) {
 		harness.Eventually(t, "the streams", func() bool {
 			var err error
