@@ -9,19 +9,24 @@ import (
 // errDiskFull has the code that clients already take for a broker with no room.
 const errDiskFull call.Error = "OOM command not allowed when the disk is nearly full."
 
+// framing is about what an argument takes in a record beside its bytes.
+const framing = 6
+
 // SetDisk has writes refused that allowance has no room for. It must be called
 // before the first connection, if at all.
 func (e *Engine) SetDisk(allowance func() disk.Allowance) { e.disk = allowance }
 
 // admitToDisk says whether the disk has room for a command, or for the transaction that it runs.
+// If so, it tells the store how large a record to expect.
 func (s *session) admitToDisk(cmd *call.Command, args [][]byte) error {
-	size := sizeOf(args)
+	size, count := sizeOf(args), len(args)
 	for _, q := range s.multi.queued {
-		size += sizeOf(q.args)
+		size, count = size+sizeOf(q.args), count+len(q.args)
 	}
 	if !s.engine.disk.Admits(size, func() reserve.Class { return s.classOf(cmd, args) }) {
 		return errDiskFull
 	}
+	s.tx.Expect(int(size) + count*framing)
 	return nil
 }
 

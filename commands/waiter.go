@@ -104,8 +104,7 @@ func (w *waiter) Served() {
 	if w.muted {
 		w.reply.Reset()
 	}
-	w.session.conn.Unpark(w.reply.Bytes())
-	w.reply = resp.Writer{} // the session points here until it next blocks
+	w.session.conn.UnparkWith(&w.reply)
 	if w.taken {
 		w.owed.Done()
 	}

@@ -129,6 +129,14 @@ func (c *Conn) Unpark(reply []byte) {
 	c.notify()
 }
 
+// UnparkWith is Unpark for the reply in w. It takes w's buffer instead of a copy, and leaves w empty.
+func (c *Conn) UnparkWith(w *Writer) {
+	c.mu.Lock()
+	c.reply, c.unparked, w.buf = w.buf, true, nil
+	c.mu.Unlock()
+	c.notify()
+}
+
 // Close closes the connection without sending what is pending. It never
 // blocks: the handler is told Closed later, by the connection's owner.
 func (c *Conn) Close() { c.drop(nil) }
@@ -184,7 +192,11 @@ func (c *Conn) takeMail() {
 		c.takeDelivered()
 	}
 	if c.parked && c.unparked {
-		c.out.Raw(c.reply)
+		if c.out.Len() == 0 && len(c.reply) > idleBuffer {
+			c.out.buf = c.reply // which is dropped below
+		} else {
+			c.out.Raw(c.reply)
+		}
 		c.reply, c.unparked = c.reply[:0], false
 		c.parked, c.needCommit, c.idle.stirred = false, true, true
 		if cap(c.reply) > idleBuffer {

@@ -36,6 +36,7 @@ type parser struct {
 	checked  int // offset in the frame of the first header not yet passed
 	missing  int // arguments from there on
 	searched int // offset up to which that line is known to have no end
+	declared int // offset at which the incomplete argument is to end, or 0
 }
 
 // next parses the frame at the start of in, and returns its size, or 0 if it is
@@ -87,7 +88,7 @@ func (p *parser) bulks(in []byte, at, count int, limits *Limits, keep bool) (end
 			return 0, errLength
 		}
 		if length > len(in)-start-2 {
-			p.checked, p.missing = at, count
+			p.checked, p.missing, p.declared = at, count, start+min(length, math.MaxInt/2)
 			return 0, nil
 		}
 		end = start + length
@@ -99,7 +100,7 @@ func (p *parser) bulks(in []byte, at, count int, limits *Limits, keep bool) (end
 		}
 		at = end + 2
 	}
-	p.checked, p.searched = 0, 0
+	p.checked, p.searched, p.declared = 0, 0, 0
 	return at, nil
 }
 

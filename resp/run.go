@@ -6,6 +6,8 @@ import (
 	"runtime/debug"
 	"slices"
 	"time"
+
+	"skipq/internal/large"
 )
 
 // This file is the life of a connection, whatever moves its bytes. The owner
@@ -16,6 +18,8 @@ const (
 	idleBuffer = 4 << 10
 	// idleArgs is the same for the arguments of a command.
 	idleArgs = 128
+	// busyBuffer is the largest input buffer that a connection keeps between commands.
+	busyBuffer = 4 << 20
 )
 
 var errFlushTimeout = errors.New("peer did not read its last replies")
@@ -42,10 +46,13 @@ func (c *Conn) step(data []byte) (detach bool) {
 		used, detach = c.run(data)
 		c.in = append(c.in, data[used:]...)
 	} else {
-		c.in = append(c.in, data...)
+		c.in = append(c.roomFor(len(data)), data...)
 		used, detach = c.run(c.in[c.head:])
 		c.head += used
-		if c.head >= len(c.in)-c.head { // so each byte is moved at most once on average
+		if cap(c.in) > busyBuffer && used > 0 && c.trimInput() {
+			clear(c.parser.args[:cap(c.parser.args)]) // which point into the old buffer
+			c.parser.args = nil
+		} else if c.head >= len(c.in)-c.head { // so each byte is moved at most once on average
 			c.in, c.head = c.in[:copy(c.in, c.in[c.head:])], 0
 		}
 	}
@@ -59,6 +66,15 @@ func (c *Conn) step(data []byte) (detach bool) {
 		c.end()
 	}
 	return false
+}
+
+// roomFor returns c.in with room for n more bytes.
+func (c *Conn) roomFor(n int) []byte {
+	if c.parser.declared < large.Size {
+		return large.Grow(c.in, n)
+	}
+	// The read that ends the argument may bring more.
+	return large.GrowToward(c.in, n, c.head+c.parser.declared+2+readSize)
 }
 
 // run passes the handler one run of commands, and returns the bytes they took.
@@ -280,15 +296,23 @@ func (c *Conn) startTick() {
 // again, which once a tick costs nothing that can be measured.
 func (c *Conn) trim() {
 	c.parser.args, c.parser.scratch = nil, nil
-	if rest := c.in[c.head:]; len(rest) < cap(c.in)/4 {
-		c.in, c.head = trimmed(rest), 0
-	}
+	c.trimInput()
 	if c.out.Len() == 0 {
 		c.out.buf = nil
 	}
 	c.mu.Lock()
 	c.delivered = trimmed(c.delivered)
 	c.mu.Unlock()
+}
+
+// trimInput replaces c.in if it is mostly empty, and reports whether it did.
+func (c *Conn) trimInput() bool {
+	rest := c.in[c.head:]
+	if len(rest) >= cap(c.in)/5 {
+		return false
+	}
+	c.in, c.head = trimmed(rest), 0
+	return true
 }
 
 func trimmed(b []byte) []byte {

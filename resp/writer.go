@@ -4,7 +4,12 @@ import (
 	"slices"
 
 	"github.com/tidwall/redcon"
+
+	"skipq/internal/large"
 )
+
+// bulkFraming is room for what surrounds a bulk string.
+const bulkFraming = 16
 
 // A Writer appends replies to a buffer, in RESP2 (the zero value) or RESP3.
 // Types that RESP2 lacks are written as Redis writes them there.
@@ -37,10 +42,12 @@ func (w *Writer) Error(text string) { w.line('-', text) }
 func (w *Writer) Int(n int64) { w.buf = redcon.AppendInt(w.buf, n) }
 
 // Bulk writes a binary string. A nil b is the empty string, not a null.
-func (w *Writer) Bulk(b []byte) { w.buf = redcon.AppendBulk(w.buf, b) }
+func (w *Writer) Bulk(b []byte) { w.buf = redcon.AppendBulk(large.Grow(w.buf, len(b)+bulkFraming), b) }
 
 // BulkString writes a binary string.
-func (w *Writer) BulkString(s string) { w.buf = redcon.AppendBulkString(w.buf, s) }
+func (w *Writer) BulkString(s string) {
+	w.buf = redcon.AppendBulkString(large.Grow(w.buf, len(s)+bulkFraming), s)
+}
 
 // Double writes a double, which in RESP2 is a bulk string.
 func (w *Writer) Double(f float64) {
@@ -105,7 +112,7 @@ func (w *Writer) BigNumber(digits string) {
 }
 
 // Raw writes bytes that are already encoded.
-func (w *Writer) Raw(b []byte) { w.buf = append(w.buf, b...) }
+func (w *Writer) Raw(b []byte) { w.buf = append(large.Grow(w.buf, len(b)), b...) }
 
 // Len returns the number of bytes in the buffer. A connection's Writer keeps
 // its offsets only for the duration of one command.

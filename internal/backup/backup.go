@@ -76,7 +76,7 @@ func download(ctx context.Context, to vfs.File, from io.Reader) (size int64, err
 	if err != nil {
 		return 0, err
 	}
-	if size, err = journal.WriteBackup(ctx, to, records); err != nil {
+	if size, err = journal.WriteBackup(ctx, to, records.Parts); err != nil {
 		return 0, err
 	}
 	return size, to.Sync()

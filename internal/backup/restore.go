@@ -32,9 +32,8 @@ func Restore(ctx context.Context, path, dir string, progress Progress) (*store.S
 	if err != nil {
 		return nil, err
 	}
-	return data, journal.Create(ctx, vfs.OS{}, dir, func(yield func([]byte) error) error {
-		return read(ctx, path, "writing", progress, yield)
-	})
+	records := journal.Records(func(yield func([]byte) error) error { return read(ctx, path, "writing", progress, yield) })
+	return data, journal.Create(ctx, vfs.OS{}, dir, records.Parts)
 }
 
 // read passes the records of the backup at path to yield.

@@ -30,7 +30,9 @@ type Tuner struct {
 	// killedAt is process.MemoryLimit, and uncounted what the live heap had beyond
 	// used just after the collector had run.
 	killedAt, uncounted atomic.Int64
-	room                atomic.Pointer[measuredRoom]
+	// least is the least that uncounted has been in this period of a few seconds, and in the one before.
+	least [2]atomic.Int64
+	room  atomic.Pointer[measuredRoom]
 }
 
 // New returns a Tuner for data whose size used estimates. It does nothing until Run.
@@ -43,7 +45,7 @@ func New(settings *config.Live, used func() int64) *Tuner {
 
 // Run tunes the collector after each collection and each second, until ctx ends.
 func (t *Tuner) Run(ctx context.Context) {
-	const secondsPerLook = 10 // a container can be resized
+	const secondsPerPeriod = 5
 	seconds := time.NewTicker(time.Second)
 	defer seconds.Stop()
 	t.killedAt.Store(process.MemoryLimit())
@@ -58,8 +60,9 @@ func (t *Tuner) Run(ctx context.Context) {
 			t.noteCollection()
 			collected, sinceCollection = nextCollection(), 0
 		case now := <-seconds.C:
-			if now.Unix()%secondsPerLook == 0 {
-				t.killedAt.Store(process.MemoryLimit())
+			if now.Unix()%secondsPerPeriod == 0 {
+				t.killedAt.Store(process.MemoryLimit()) // a container can be resized
+				t.nextPeriod()
 			}
 			// Only a collection shows that there is room again, and a broker that
 			// refuses its producers may have none for minutes.

@@ -48,7 +48,7 @@ func TestRoomIsWhatTheOverheadLeaves(t *testing.T) {
 		{128 * mb, 256 * mb, 100 * mb, Room{88 * mb, 32 * mb}},
 		{1000 * mb, 900 * mb, 10 * mb, Room{800 * mb, 30 * mb}},
 	} {
-		if got := roomFor(&config.Settings{MaxMemory: c.maxMemory}, c.killedAt, c.overhead); got != c.want {
+		if got := roomFor(&config.Settings{MaxMemory: c.maxMemory}, c.killedAt, c.overhead, c.overhead); got != c.want {
 			t.Errorf("%+v: got %+v", c, got)
 		}
 	}

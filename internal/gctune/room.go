@@ -36,7 +36,8 @@ func (t *Tuner) Room() Room {
 
 func (t *Tuner) measure() Room {
 	settings := t.settings.Get()
-	room := roomFor(settings, t.killedAt.Load(), max(t.uncounted.Load()+bytesBesideObjects(), 0))
+	beside, lasting := bytesBesideObjects(), min(t.least[0].Load(), t.least[1].Load())
+	room := roomFor(settings, t.killedAt.Load(), max(t.uncounted.Load()+beside, 0), max(lasting+beside, 0))
 	t.room.Store(&measuredRoom{room, time.Now(), settings})
 	return room
 }
@@ -44,8 +45,15 @@ func (t *Tuner) measure() Room {
 // noteCollection reads the live heap and the estimate together. Beside an older
 // estimate, all the data that came between two collections would pass for overhead.
 func (t *Tuner) noteCollection() {
-	t.uncounted.Store(process.RuntimeBytes("/gc/heap/live:bytes") - t.used())
+	t.noteUncounted(process.RuntimeBytes("/gc/heap/live:bytes") - t.used())
 }
+
+func (t *Tuner) noteUncounted(bytes int64) {
+	t.uncounted.Store(bytes)
+	t.least[0].Store(min(t.least[0].Load(), bytes))
+}
+
+func (t *Tuner) nextPeriod() { t.least[1].Store(t.least[0].Swap(t.uncounted.Load())) }
 
 // bytesBesideObjects is the rest of the runtime's memory that no collection would give back.
 func bytesBesideObjects() int64 {
@@ -59,12 +67,13 @@ func bytesBesideObjects() int64 {
 func margin(killedAt int64) int64 { return max(killedAt/10, 16<<20) }
 
 // roomFor is the Room of a process that needs overhead bytes beyond the estimate.
-// Under maxmemory the overhead may take half the reserve before it costs producers anything.
-func roomFor(settings *config.Settings, killedAt, overhead int64) Room {
+// Under maxmemory only the lasting part of that counts, or a large command would be
+// refused for its own buffers. It may take half the reserve before it costs producers anything.
+func roomFor(settings *config.Settings, killedAt, overhead, lasting int64) Room {
 	room := noBound
 	if bounds(settings) {
 		half := settings.Reserve() / 2
-		room = Room{settings.MaxMemory + max(half, settings.MaxMemory/4) + runtimeShare - 8<<20 - overhead, half}
+		room = Room{settings.MaxMemory + max(half, settings.MaxMemory/4) + runtimeShare - 8<<20 - lasting, half}
 	}
 	if data := killedAt - margin(killedAt) - overhead; killedAt != process.Unlimited && data < room.Data {
 		room = Room{data, margin(killedAt) / 3}

@@ -45,3 +45,22 @@ func TestRoomFollowsTheSettingsAtOnce(t *testing.T) {
 		t.Errorf("got %+v", room)
 	}
 }
+
+func TestOnlyLastingOverheadLowersMaxmemory(t *testing.T) {
+	const mb = 1 << 20
+	tuner := New(limitedTo(100*mb), func() int64 { return 0 })
+	tuner.noteUncounted(200 * mb)
+	for period := range 3 {
+		if room := tuner.measure().Data; room < 100*mb != (period == 2) {
+			t.Errorf("in period %d there is room for %d", period, room)
+		}
+		tuner.nextPeriod()
+	}
+	if tuner.noteUncounted(0); tuner.measure().Data < 100*mb {
+		t.Error("the room did not return at once")
+	}
+	tuner.killedAt.Store(250 * mb)
+	if tuner.noteUncounted(200 * mb); tuner.measure().Data > 50*mb {
+		t.Error("a process that could be killed is not warned at once")
+	}
+}

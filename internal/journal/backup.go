@@ -17,10 +17,19 @@ import (
 // Records yields a store's records, each valid only during its call.
 type Records func(yield func(record []byte) error) error
 
+// Parts is Records on their way to a file. Each is head followed by tail, so that
+// a large value need not be copied into its record.
+type Parts func(yield func(head, tail []byte) error) error
+
+// Parts is records as Parts.
+func (records Records) Parts(yield func(head, tail []byte) error) error {
+	return records(func(record []byte) error { return yield(record, nil) })
+}
+
 // Alone returns the records of a snapshot file that no segment goes with.
-func (records Records) Alone() Records {
-	return func(yield func([]byte) error) error {
-		if err := yield(make([]byte, 8)); err != nil { // how much of the journal to skip
+func (records Parts) Alone() Parts {
+	return func(yield func(head, tail []byte) error) error {
+		if err := yield(make([]byte, 8), nil); err != nil { // how much of the journal to skip
 			return err
 		}
 		return records(yield)
@@ -56,18 +65,18 @@ func ReadBackup(r io.Reader) (Records, error) {
 func newOrigin() uint64 { return rand.Uint64() | 1 }
 
 // WriteBackup fills f with records, and leaves the last sync to the caller.
-func WriteBackup(ctx context.Context, f vfs.File, records Records) (size int64, err error) {
+func WriteBackup(ctx context.Context, f vfs.File, records Parts) (size int64, err error) {
 	return WriteSnapshot(ctx, f, frame.NewHeader(frame.Snapshot, 1, newOrigin()), Hurried, records.Alone())
 }
 
 // StreamBackup writes records to w, for ReadBackup. The header goes before they
 // are known, and so gives the newest format.
-func StreamBackup(w io.Writer, records Records) error {
+func StreamBackup(w io.Writer, records Parts) error {
 	header := frame.NewHeader(frame.Snapshot, 1, newOrigin())
 	header.Format = frame.Version
 	file, err := frame.NewWriter(w, header)
 	if err == nil {
-		err = records.Alone()(file.Add)
+		err = records.Alone()(file.AddParts)
 	}
 	if err != nil {
 		return err
@@ -91,7 +100,7 @@ var ErrHasData = errors.New("holds skipq's data already")
 
 // Create makes a data directory that holds records. If it fails or is interrupted,
 // the directory holds all of them or no data.
-func Create(ctx context.Context, fs vfs.FS, dir string, records Records) (err error) {
+func Create(ctx context.Context, fs vfs.FS, dir string, records Parts) (err error) {
 	d := directory{fs, dir}
 	lock, err := d.lock()
 	if err != nil {

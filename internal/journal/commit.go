@@ -20,10 +20,10 @@ func (j *Journal) Append(record []byte) {
 // Blocked reports whether an Append is waiting for the disk.
 func (j *Journal) Blocked() bool { return j.buffer.Blocked() }
 
-// Adopt is Append for a record whose memory the caller gives up.
-func (j *Journal) Adopt(record []byte) {
+// Adopt is Append without a copy; see appendbuf.Buffer.Adopt.
+func (j *Journal) Adopt(memory []byte, start, end int) {
 	if j.appendOnly.Load() {
-		j.buffer.Adopt(record)
+		j.buffer.Adopt(memory, start, end)
 	}
 }
 

@@ -19,9 +19,9 @@ type recordList [][]byte
 
 func (recordList) Close() {}
 
-func (l recordList) Each(yield func([]byte) error) (err error) {
+func (l recordList) Each(yield func(head, tail []byte) error) (err error) {
 	for _, record := range l {
-		err = errors.Join(err, yield(record))
+		err = errors.Join(err, yield(record, nil))
 	}
 	return err
 }

@@ -54,8 +54,8 @@ const (
 
 // State is a store's content at one instant.
 type State interface {
-	// Each yields records that rebuild the content in an empty store.
-	Each(yield func(record []byte) error) error
+	// Each yields records that rebuild the content in an empty store; see Parts.
+	Each(yield func(head, tail []byte) error) error
 	Close()
 }
 

@@ -50,9 +50,9 @@ type counterState struct {
 
 func (s counterState) Close() {}
 
-func (s counterState) Each(yield func([]byte) error) error {
+func (s counterState) Each(yield func(head, tail []byte) error) error {
 	s.during()
-	return yield(fmt.Appendf(nil, "=%d ", s.n))
+	return yield([]byte("="), fmt.Appendf(nil, "%d ", s.n))
 }
 
 func (c *counter) source(cut func()) (State, error) {

@@ -127,7 +127,7 @@ func TestCreateLeavesAllOrNothing(t *testing.T) {
 	records, err := ReadBackup(bytes.NewReader(sample(t)[sampleSnapshot]))
 	must(t, err)
 	fs := vfs.NewMem()
-	if err := Create(t.Context(), fs, testDir, func(func([]byte) error) error { return syscall.EIO }); err == nil {
+	if err := Create(t.Context(), fs, testDir, func(func(_, _ []byte) error) error { return syscall.EIO }); err == nil {
 		t.Fatal("a directory was made of what could not be read")
 	}
 	fs.SetHook(func(vfs.Op) error {
@@ -138,10 +138,10 @@ func TestCreateLeavesAllOrNothing(t *testing.T) {
 		}
 		return nil
 	})
-	must(t, Create(t.Context(), fs, testDir, records))
+	must(t, Create(t.Context(), fs, testDir, records.Parts))
 	expectCount(t, fs.PowerLoss(nil), 3)
 	before := slices.Sorted(maps.Keys(files(t, fs)))
-	if err := Create(t.Context(), fs, testDir, records); !errors.Is(err, ErrHasData) {
+	if err := Create(t.Context(), fs, testDir, records.Parts); !errors.Is(err, ErrHasData) {
 		t.Fatalf("writing over %q: %v", before, err)
 	}
 }

@@ -175,16 +175,16 @@ func (j *Journal) writeSnapshot(ctx context.Context, m manifest, s *segment, pac
 	release := sync.OnceFunc(state.Close)
 	defer release()
 	err = j.dir.replace(header, func(f vfs.File) error {
-		size, err = WriteSnapshot(ctx, f, header, pace, func(yield func([]byte) error) error {
-			if err := yield(binary.LittleEndian.AppendUint64(nil, skip)); err != nil {
+		size, err = WriteSnapshot(ctx, f, header, pace, func(yield func(head, tail []byte) error) error {
+			if err := yield(binary.LittleEndian.AppendUint64(nil, skip), nil); err != nil {
 				return err
 			}
-			return state.Each(func(record []byte) error {
+			return state.Each(func(head, tail []byte) error {
 				// A journal that has just failed needs the disk's room, or a repair.
 				if err := j.Err(); healthy && err != nil {
 					return err
 				}
-				return yield(record)
+				return yield(head, tail)
 			})
 		})
 		release()
@@ -210,25 +210,25 @@ func (j *Journal) syncThrough(s *segment, position uint64) error {
 // WriteSnapshot writes a complete file of the records that each yields, and
 // returns its size. The first is the count to skip, and the others decide the file's
 // format. It syncs as it goes, but leaves the last sync to the caller.
-func WriteSnapshot(ctx context.Context, f vfs.File, header frame.Header, pace Pace, each func(yield func([]byte) error) error) (int64, error) {
+func WriteSnapshot(ctx context.Context, f vfs.File, header frame.Header, pace Pace, each Parts) (int64, error) {
 	w, err := frame.NewWriter(io.NewOffsetWriter(f, 0), header)
 	if err != nil {
 		return 0, err
 	}
 	var synced int64
 	rested, first := time.Now(), true
-	err = each(func(record []byte) error {
+	err = each(func(head, tail []byte) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if format := frame.RecordFormat(record); format > header.Format && !first {
+		if format := frame.RecordFormat(head); format > header.Format && !first {
 			if err := header.WriteFormat(f, format); err != nil {
 				return err
 			}
 			header.Format = format
 		}
 		first = false
-		if err := w.Add(record); err != nil {
+		if err := w.AddParts(head, tail); err != nil {
 			return err
 		}
 		if w.Size()-synced >= syncInterval {

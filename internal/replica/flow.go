@@ -15,7 +15,7 @@ const (
 	defaultMaxPending = 16 << 20
 	// maxUnwrittenBytes is how much a follower keeps for its disk. One leader's flow
 	// control stays below it.
-	maxUnwrittenBytes = 2 * maxFlyingBytes
+	maxUnwrittenBytes = 4 * maxFlyingBytes
 )
 
 // mustHold reports whether the leader should propose nothing for now. Its clients

@@ -18,7 +18,7 @@ const (
 	heartbeatTicks = 2
 
 	maxMessageBytes  = 1 << 20
-	maxFlyingBytes   = 32 << 20 // to one follower
+	maxFlyingBytes   = 16 << 20 // to one follower
 	maxFlyingAppends = 1024
 	maxApplyingBytes = 16 << 20
 )
@@ -165,14 +165,27 @@ func (l *loop) propose() error {
 		l.raft.ReadIndex(binary.BigEndian.AppendUint64(nil, r.number))
 		return nil
 	}
+	return l.appendEntries(data)
+}
+
+// appendEntries gives Raft the data of new entries.
+//
+// Raft copies what is proposed, and reads only its length. So it is shown no more of an
+// entry than fills a follower's window, and the data itself takes the place of the
+// copy before the entry leaves the loop. The store may be sharing a large value with it.
+func (l *loop) appendEntries(data [][]byte) error {
 	proposal := &raftpb.Message{Type: raftpb.MsgProp.Enum(), From: new(uint64(l.log.Identity()))}
 	for _, d := range data {
-		proposal.Entries = append(proposal.Entries, &raftpb.Entry{Data: d})
+		proposal.Entries = append(proposal.Entries, &raftpb.Entry{Data: d[:min(len(d), maxFlyingBytes)]})
 	}
 	if err := l.raft.Step(proposal); err != nil {
 		return fmt.Errorf("the leader could not append to its own log: %w", err)
 	}
-	return nil
+	rd := l.raft.Ready()
+	for i, e := range rd.Entries[len(rd.Entries)-len(data):] {
+		e.Data = data[i]
+	}
+	return l.handle(rd)
 }
 
 func (l *loop) handle(rd raft.Ready) error {

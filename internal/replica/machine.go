@@ -70,7 +70,7 @@ func (m *machine) applyEntry(e *raftpb.Entry) (err error) {
 		_, m.roster, err = parseChange(e)
 	case t == nil || t.term != m.term:
 		if m.index > m.held {
-			err = raftlog.EachRecord(e, m.opts.Store.Apply)
+			err = raftlog.EachRecord(e, m.opts.Store.ApplyFixed)
 		}
 	case m.current.Load() == nil:
 		m.current.Store(t)

@@ -231,9 +231,9 @@ func (n *Node) Append(record []byte) {
 }
 
 // Adopt implements store.Adopter.
-func (n *Node) Adopt(record []byte) {
+func (n *Node) Adopt(memory []byte, start, end int) {
 	if t := n.current.Load(); t != nil {
-		t.buffer.Adopt(record)
+		t.buffer.Adopt(memory, start, end)
 	} else {
 		n.strayed.Store(true)
 	}

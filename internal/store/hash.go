@@ -55,8 +55,8 @@ func (h *Hash) Set(field, data []byte) bool {
 	}
 	v := h.read()
 	before := v.Bytes()
-	existed := v.Put(field, data)
-	h.emit(effect.Effect{Op: effect.HashSet, A: field, B: data}, int(v.Bytes()-before))
+	existed := v.Put(field, h.recordOperand(effect.Effect{Op: effect.HashSet, A: field, B: data}, data))
+	h.changed(v.Bytes() - before)
 	return !existed
 }
 

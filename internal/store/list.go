@@ -61,8 +61,8 @@ func (l *List) Push(end End, element []byte) {
 		f.Op = effect.ListPushFront
 	}
 	v, before := l.open()
-	v.Push(end, element, l.tx.store.second())
-	l.emit(f, int(v.Bytes()-before))
+	v.Push(end, l.recordOperand(f, element), l.tx.store.second())
+	l.changed(v.Bytes() - before)
 	l.flow(KindList, rates.PlaceOf(end), 1, 0)
 }
 
@@ -93,15 +93,15 @@ func (l *List) Drop(end End, n int) {
 // Set replaces the element at index i.
 func (l *List) Set(i int, element []byte) {
 	v, before := l.open()
-	v.Set(i, element)
-	l.emit(effect.Effect{Op: effect.ListSet, N: int64(i), A: element}, int(v.Bytes()-before))
+	v.Set(i, l.recordOperand(effect.Effect{Op: effect.ListSet, N: int64(i), A: element}, element))
+	l.changed(v.Bytes() - before)
 }
 
 // Insert puts element at index i, which may be Len.
 func (l *List) Insert(i int, element []byte) {
 	v, before := l.open()
-	v.Insert(i, element, l.tx.store.second())
-	l.emit(effect.Effect{Op: effect.ListInsert, N: int64(i), A: element}, int(v.Bytes()-before))
+	v.Insert(i, l.recordOperand(effect.Effect{Op: effect.ListInsert, N: int64(i), A: element}, element), l.tx.store.second())
+	l.changed(v.Bytes() - before)
 	l.flow(KindList, rates.Inside, 1, 0)
 }
 

@@ -32,7 +32,13 @@ type replayer struct {
 // A malformed record changes nothing. One that is well formed but does not fit
 // the data, which means that records were lost or reordered, is applied up to
 // the effect that the error names.
-func (s *Store) Apply(record []byte) error {
+func (s *Store) Apply(record []byte) error { return s.apply(record, 0) }
+
+// ApplyFixed is Apply for a record that never changes, and that has its memory to
+// itself if it is large. The store may then keep a large value where it lies.
+func (s *Store) ApplyFixed(record []byte) error { return s.apply(record, len(record)) }
+
+func (s *Store) apply(record []byte, fixed int) error {
 	keys, err := s.keysOf(record)
 	if err != nil {
 		return fmt.Errorf("malformed record: %w", err)
@@ -42,6 +48,7 @@ func (s *Store) Apply(record []byte) error {
 	tx := &s.replay.tx
 	tx.LockWhenFree(keys)
 	defer tx.Unlock()
+	tx.fixed = fixed
 
 	var subject slot
 	var f effect.Effect

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"bytes"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -169,8 +168,8 @@ func TestLogAndSnapshotsReplayToTheSameState(t *testing.T) {
 		snapshot := must(f.Snapshot(func() { cut = f.log.len() }))
 		work(r.IntN(60))
 		var image [][]byte
-		if err := snapshot.Each(func(record []byte) error {
-			image = append(image, bytes.Clone(record))
+		if err := snapshot.Each(func(head, tail []byte) error {
+			image = append(image, slices.Concat(head, tail))
 			return nil
 		}); err != nil {
 			t.Fatal(err)

@@ -159,6 +159,6 @@ func (r *sharedRecorder) log(f effect.Effect) {
 	}
 	tx.effects.On(r.index, r.key)
 	tx.record(f)
-	tx.store.append(tx.effects.Record())
+	tx.store.append(&tx.effects)
 	tx.effects.Reset()
 }

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"bytes"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -51,8 +50,8 @@ func TestSharedPathReplaysUnderASnapshot(t *testing.T) {
 	cut := 0
 	var image [][]byte
 	snapshot := must(f.Snapshot(func() { cut = f.log.len() }))
-	if err := snapshot.Each(func(record []byte) error {
-		image = append(image, bytes.Clone(record))
+	if err := snapshot.Each(func(head, tail []byte) error {
+		image = append(image, slices.Concat(head, tail))
 		return nil
 	}); err != nil {
 		t.Fatal(err)

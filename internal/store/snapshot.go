@@ -73,9 +73,10 @@ func (sh *shard) preserve(s *Store, t *table, e *entry) {
 }
 
 // Each yields records that, applied in order to an empty store, build the
-// snapshot's state. A record is valid only during the call, in which no lock
-// is held. Each may be called once.
-func (snap *Snapshot) Each(yield func(record []byte) error) error {
+// snapshot's state. A record is head followed by tail, which is a large value
+// where it lies, or nil. They are valid only during the call, in which no lock is
+// held. Each may be called once.
+func (snap *Snapshot) Each(yield func(head, tail []byte) error) error {
 	out := recordWriter{yield: yield}
 	for db, policies := range snap.policies {
 		for _, p := range policies {
@@ -83,10 +84,8 @@ func (snap *Snapshot) Each(yield func(record []byte) error) error {
 		}
 	}
 	for _, f := range snap.controls {
-		if out.Add(f); len(out.Record()) >= snapshotRecordSize {
-			if err := out.flush(); err != nil {
-				return err
-			}
+		if err := out.add(f); err != nil {
+			return err
 		}
 	}
 	for shard, tables := range snap.tables {
@@ -101,7 +100,7 @@ func (snap *Snapshot) Each(yield func(record []byte) error) error {
 		}
 		snap.tables[shard] = nil
 	}
-	return out.flush()
+	return out.flush(nil)
 }
 
 // freezeBatch takes one step of the walk through t. It returns the keys that
@@ -145,7 +144,7 @@ func release(keys []frozenKey) {
 // recordWriter packs the effects of frozen keys into records.
 type recordWriter struct {
 	effect.Encoder
-	yield func(record []byte) error
+	yield func(head, tail []byte) error
 }
 
 func (w *recordWriter) write(keys []frozenKey) error {
@@ -154,10 +153,7 @@ func (w *recordWriter) write(keys []frozenKey) error {
 		key := []byte(k.key)
 		add := func(f effect.Effect) error {
 			w.On(k.table, key)
-			if w.Add(f); len(w.Record()) < snapshotRecordSize {
-				return nil
-			}
-			return w.flush()
+			return w.add(f)
 		}
 		if err := k.image.Effects(add); err != nil {
 			return err
@@ -172,10 +168,18 @@ func (w *recordWriter) write(keys []frozenKey) error {
 	return nil
 }
 
-func (w *recordWriter) flush() error {
+func (w *recordWriter) add(f effect.Effect) error {
+	tail := w.AddHead(f)
+	if tail == nil && len(w.Record()) < snapshotRecordSize {
+		return nil
+	}
+	return w.flush(tail)
+}
+
+func (w *recordWriter) flush(tail []byte) error {
 	if len(w.Record()) == 0 {
 		return nil
 	}
 	defer w.Reset()
-	return w.yield(w.Record())
+	return w.yield(w.Record(), tail)
 }

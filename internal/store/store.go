@@ -49,8 +49,9 @@ type Log interface {
 
 // Adopter is a Log that can do without a copy of a large record.
 type Adopter interface {
-	// Adopt is Append for a record whose memory the caller gives up.
-	Adopt(record []byte)
+	// Adopt is Append for the record memory[start:end]. That never changes, and the
+	// Log must not change it either. The rest of memory is the Log's.
+	Adopt(memory []byte, start, end int)
 }
 
 // Store is the keyspace. Its data is reached through a Tx.
@@ -203,14 +204,15 @@ func (s *Store) LogBlocked() bool {
 }
 
 // append logs the record of an encoder, which must then be reset.
-func (s *Store) append(record []byte) {
+func (s *Store) append(e *effect.Encoder) {
 	log := s.log.Load()
 	if log == nil {
 		return
 	}
-	if cap(record) > effect.KeptBufferSize { // so the encoder will not use that memory again
+	record := e.Record()
+	if memory, start := e.Memory(); memory != nil {
 		if adopter, ok := (*log).(Adopter); ok {
-			adopter.Adopt(record)
+			adopter.Adopt(memory, start, start+len(record))
 			return
 		}
 	}

@@ -43,8 +43,8 @@ func (s *String) Bytes() []byte {
 func (s *String) Set(data []byte) {
 	v := s.open()
 	before := v.Bytes()
-	v.Replace(data)
-	s.emit(effect.Effect{Op: effect.StringSet, A: data}, int(v.Bytes()-before))
+	v.Replace(s.recordOperand(effect.Effect{Op: effect.StringSet, A: data}, data))
+	s.changed(v.Bytes() - before)
 }
 
 // Patch writes data at offset, padding the string with zeros to reach it.

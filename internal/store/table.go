@@ -124,8 +124,13 @@ func (s *slot) prepare() value.Value {
 
 // emit comes after every change to the key, which grew by the given bytes.
 func (s *slot) emit(f effect.Effect, grown int) {
-	s.grow(int64(grown))
 	s.record(f)
+	s.changed(int64(grown))
+}
+
+// changed is emit for a change that has been recorded.
+func (s *slot) changed(grown int64) {
+	s.grow(grown)
 	s.notify()
 }
 

@@ -1,7 +1,7 @@
 package store
 
 import (
-	"bytes"
+	"slices"
 	"testing"
 	"time"
 
@@ -65,7 +65,7 @@ func TestThrottlesOutliveAReplayAndASnapshot(t *testing.T) {
 	snap := must(f.Snapshot(func() {}))
 	defer snap.Close()
 	var image [][]byte
-	if err := snap.Each(func(record []byte) error { image = append(image, bytes.Clone(record)); return nil }); err != nil {
+	if err := snap.Each(func(head, tail []byte) error { image = append(image, slices.Concat(head, tail)); return nil }); err != nil {
 		t.Fatal(err)
 	}
 	for _, s := range []*Store{replayed(t, f.log.records), replayed(t, image)} {

@@ -18,6 +18,8 @@ type Tx struct {
 	// stands still, so that no key expires halfway through a transaction.
 	now       int64
 	replaying bool
+	// fixed is the size of the record that is being replayed, if that never changes.
+	fixed int
 
 	effects effect.Encoder
 	// grown and changes are added to the store's totals when locks are
@@ -88,10 +90,10 @@ func (tx *Tx) LockWhenFree(keys Shards) {
 func (tx *Tx) Unlock() {
 	tx.endOverrun()
 	tx.serveWaiters()
-	if record := tx.effects.Record(); len(record) > 0 {
-		tx.store.append(record)
-		tx.effects.Reset()
+	if len(tx.effects.Record()) > 0 {
+		tx.store.append(&tx.effects)
 	}
+	tx.effects.Reset()
 	for _, f := range tx.afterAppend {
 		f()
 	}

@@ -112,7 +112,9 @@ func (b *Buffer) Filled() <-chan struct{} { return b.filled }
 func (b *Buffer) Append(record []byte) {
 	size := int64(frame.RecordSize(len(record)))
 	if size > largeRecord {
-		b.appendLarge(make([]byte, frame.Headroom+size+frame.Tailroom), record)
+		data := make([]byte, frame.Headroom+size+frame.Tailroom)
+		frame.AppendRecord(data[:frame.Headroom], record)
+		b.appendLarge(data, len(record))
 		return
 	}
 	for {
@@ -141,22 +143,21 @@ func (b *Buffer) replaceFull() {
 	}
 }
 
-// Adopt is Append for a record whose memory the caller gives up. A large one with
-// a little capacity to spare becomes a batch where it lies.
-func (b *Buffer) Adopt(record []byte) {
-	size := frame.Headroom + frame.RecordSize(len(record)) + frame.Tailroom
-	if len(record) <= largeRecord || cap(record) < size {
-		b.Append(record)
+// Adopt is Append for the record memory[start:end], which must never change. A large
+// one becomes a batch where it lies, if it is most of memory and the rest has room for its framing.
+func (b *Buffer) Adopt(memory []byte, start, end int) {
+	from, to := end-frame.RecordSize(end-start)-frame.Headroom, end+frame.Tailroom
+	if end-start <= max(largeRecord, len(memory)/2) || from < 0 || to > len(memory) {
+		b.Append(memory[start:end])
 		return
 	}
-	b.appendLarge(record[:size], record)
+	b.appendLarge(memory[from:to], end-start)
 }
 
-// appendLarge makes a batch of record in data, which is of just that size and may overlap it.
-func (b *Buffer) appendLarge(data, record []byte) {
-	copy(data[len(data)-frame.Tailroom-len(record):], record)
-	binary.PutUvarint(data[frame.Headroom:], uint64(len(record)))
-	c := &Batch{data: data, large: true, length: int64(frame.RecordSize(len(record)))}
+// appendLarge makes a batch of data, which is a record of that size amid room for its framing.
+func (b *Buffer) appendLarge(data []byte, size int) {
+	binary.PutUvarint(data[frame.Headroom:], uint64(size))
+	c := &Batch{data: data, large: true, length: int64(frame.RecordSize(size))}
 	c.reserved.Store(sealed)
 	c.copied.Store(c.length)
 

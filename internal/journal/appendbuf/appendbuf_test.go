@@ -160,12 +160,13 @@ func BenchmarkAppend(bench *testing.B) {
 
 func TestALargeRecordIsAdoptedAndKeptWithoutACopy(t *testing.T) {
 	for _, spare := range []int{0, 100} {
-		record := make([]byte, 1<<20, 1<<20+spare)
+		memory := make([]byte, 1<<20+2*spare)
+		record := memory[spare : spare+1<<20]
 		record[0], record[len(record)-1] = 'a', 'z'
 		want, b := frame.AppendRecord(nil, record), New()
-		b.Adopt(record)
+		b.Adopt(memory, spare, spare+len(record))
 		got := b.Keep(b.Next())
-		if shared := &got[0] == &record[frame.Headroom]; string(got) != string(want) || shared != (spare > 0) {
+		if shared := &got[len(got)-1] == &record[len(record)-1]; string(got) != string(want) || shared != (spare > 0) {
 			t.Errorf("with %d bytes to spare: got %d bytes, in the same memory: %v", spare, len(got), shared)
 		}
 	}

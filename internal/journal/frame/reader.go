@@ -5,7 +5,9 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
-	"slices"
+	"math"
+
+	"skipq/internal/large"
 )
 
 // Reader reads a file from a stream, frame by frame. It yields nothing of a
@@ -142,8 +144,8 @@ func (r *Reader) damage(reason string) error { return &Damage{r.offset, reason} 
 func (r *Reader) read(n int64, ifShort string) ([]byte, error) {
 	r.buf = r.buf[:0]
 	for have := 0; int64(have) < n; have = len(r.buf) {
-		step := int(min(n-int64(have), int64(max(have, 2*PageSize))))
-		r.buf = slices.Grow(r.buf, step)[:have+step]
+		step := int(min(n-int64(have), 2*PageSize))
+		r.buf = large.GrowToward(r.buf, step, int(min(n, math.MaxInt)))[:have+step]
 		_, err := io.ReadFull(r.from, r.buf[have:])
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			return nil, r.damage(ifShort)

@@ -24,14 +24,17 @@ func NewWriter(w io.Writer, header Header) (*Writer, error) {
 }
 
 // Add appends a copy of record to the file.
-func (w *Writer) Add(record []byte) error {
-	if len(record) >= LargePart {
-		before := binary.AppendUvarint(w.page[Headroom:], uint64(len(record)))
-		size, err := w.header.WriteParts(w.to, w.offset, 0, before, record)
+func (w *Writer) Add(record []byte) error { return w.AddParts(record, nil) }
+
+// AddParts is Add for the record that head and tail make together.
+func (w *Writer) AddParts(head, tail []byte) error {
+	length := len(head) + len(tail)
+	if w.page = binary.AppendUvarint(w.page, uint64(length)); length >= LargePart {
+		size, err := w.header.WriteParts(w.to, w.offset, 0, w.page[Headroom:], head, tail)
 		w.page, w.offset = w.page[:Headroom], w.offset+size
 		return err
 	}
-	if w.page = AppendRecord(w.page, record); len(w.page)-Headroom < PageSize {
+	if w.page = append(append(w.page, head...), tail...); len(w.page)-Headroom < PageSize {
 		return nil
 	}
 	return w.flush()

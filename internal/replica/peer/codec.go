@@ -9,6 +9,8 @@ import (
 
 	"go.etcd.io/raft/v3/raftpb"
 	"google.golang.org/protobuf/proto"
+
+	"skipq/internal/large"
 )
 
 const (
@@ -80,6 +82,7 @@ func (d *decoder) decode() (Message, error) {
 		}
 		pieces = append(pieces, piece[:n])
 	}
+	large.MakeRoom(len(pieces) * maxFrame)
 	return parseMessage(bytes.Join(pieces, nil), unmarshalSharing)
 }
 

@@ -36,10 +36,10 @@ type content struct {
 
 func (c content) String() string { return fmt.Sprint(c.term, c.vote, c.records) }
 
-func (c content) each(through uint64) journal.Records {
-	return func(yield func([]byte) error) (err error) {
+func (c content) each(through uint64) journal.Parts {
+	return func(yield func(head, tail []byte) error) (err error) {
 		for _, record := range c.records[:through] {
-			err = errors.Join(err, yield([]byte(record)))
+			err = errors.Join(err, yield([]byte(record), nil))
 		}
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 
 	"skipq/internal/journal/frame"
 	"skipq/internal/journal/vfs"
+	"skipq/internal/large"
 )
 
 // A segment's frame is one write. Its first record is the term, the vote and the
@@ -187,7 +188,7 @@ func parseFrame(payload []byte, take func(*raftpb.Entry) error) (*raftpb.HardSta
 			return nil, errMalformed
 		}
 		payload = rest
-		e := &raftpb.Entry{Term: &head[0], Index: &head[1], Type: raftpb.EntryType(head[2]).Enum(), Data: append([]byte(nil), data...)}
+		e := &raftpb.Entry{Term: &head[0], Index: &head[1], Type: raftpb.EntryType(head[2]).Enum(), Data: append(large.Grow(nil, len(data)), data...)}
 		if err := take(e); err != nil {
 			return nil, err
 		}

@@ -21,7 +21,7 @@ func (s Snapshot) header() frame.Header { return frame.NewHeader(frame.Snapshot,
 
 // Write makes the file of s from a store's records, for Compact or Restore.
 // Calls must not overlap.
-func (l *Log) Write(ctx context.Context, s Snapshot, pace journal.Pace, records journal.Records) error {
+func (l *Log) Write(ctx context.Context, s Snapshot, pace journal.Pace, records journal.Parts) error {
 	return l.write(ctx, s, "own.snapshot.tmp", pace, records)
 }
 
@@ -34,10 +34,10 @@ func (l *Log) Receive(ctx context.Context, s Snapshot, content io.Reader) error 
 	if err != nil {
 		return err
 	}
-	return l.write(ctx, s, "received.snapshot.tmp", journal.Hurried, journal.SnapshotRecords(r))
+	return l.write(ctx, s, "received.snapshot.tmp", journal.Hurried, journal.SnapshotRecords(r).Parts)
 }
 
-func (l *Log) write(ctx context.Context, s Snapshot, temp string, pace journal.Pace, records journal.Records) error {
+func (l *Log) write(ctx context.Context, s Snapshot, temp string, pace journal.Pace, records journal.Parts) error {
 	path := l.dir.path(snapshotName(s.Index))
 	if err := journal.CheckOrigin(l.dir.fs, path, s.Group); err != nil {
 		return err

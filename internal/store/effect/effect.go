@@ -3,7 +3,6 @@
 package effect
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -156,63 +155,6 @@ func OfMember(e zset.Entry) Effect {
 
 // PutsMember reports whether f is one that OfMember gives.
 func (f *Effect) PutsMember() bool { return f.Op == SortedPut || f.Op == SortedPutFull }
-
-// KeptBufferSize is the most that a reused buffer keeps between uses.
-const KeptBufferSize = 128 << 10
-
-// Encoder builds a record.
-type Encoder struct {
-	buf []byte
-	// table and key are what the last Key named. key points into buf, where
-	// it ends at keyEnd, and is nil until there is one.
-	table  int
-	key    []byte
-	keyEnd int
-}
-
-// On makes the given key the subject of the effects that follow.
-func (e *Encoder) On(table int, key []byte) {
-	if e.key != nil && e.table == table && bytes.Equal(e.key, key) {
-		return
-	}
-	e.Add(Effect{Op: Key, N: int64(table), A: key})
-	e.table, e.key, e.keyEnd = table, e.buf[len(e.buf)-len(key):], len(e.buf)
-}
-
-// Add appends an effect.
-func (e *Encoder) Add(f Effect) {
-	if !inFormat1[f.Op] {
-		e.markFormat()
-	}
-	buf, layout := append(e.buf, byte(f.Op)), layouts[f.Op]
-	if layout&hasN != 0 {
-		buf = binary.AppendVarint(buf, f.N)
-	}
-	if layout&hasM != 0 {
-		buf = binary.AppendVarint(buf, f.M)
-	}
-	if layout&hasScore != 0 {
-		buf = binary.LittleEndian.AppendUint64(buf, math.Float64bits(f.Score))
-	}
-	if layout&hasA != 0 {
-		buf = append(binary.AppendUvarint(buf, uint64(len(f.A))), f.A...)
-	}
-	if layout&hasB != 0 {
-		buf = append(binary.AppendUvarint(buf, uint64(len(f.B))), f.B...)
-	}
-	e.buf = buf
-}
-
-// Record returns the effects so far, which are valid until the next call.
-func (e *Encoder) Record() []byte { return e.buf }
-
-// Reset begins a new record.
-func (e *Encoder) Reset() {
-	e.buf, e.key = e.buf[:0], nil
-	if cap(e.buf) > KeptBufferSize {
-		e.buf = nil
-	}
-}
 
 var errTruncated = errors.New("effect is cut short")
 

@@ -30,11 +30,15 @@ func (e *Encoder) markFormat() {
 	if len(e.buf) > 0 && Op(e.buf[0]) == FormatMark {
 		return
 	}
-	e.buf = slices.Insert(e.buf, 0, formatMark...)
-	if e.key != nil {
-		e.keyEnd += len(formatMark)
-		e.key = e.buf[e.keyEnd-len(e.key) : e.keyEnd]
+	if e.memory == nil {
+		e.buf = slices.Insert(e.buf, 0, formatMark...)
+	} else {
+		e.start -= len(formatMark)
+		e.buf = e.memory[e.start : e.start+len(formatMark)+len(e.buf)]
+		copy(e.buf, formatMark)
 	}
+	e.keyEnd += len(formatMark)
+	e.findKey()
 }
 
 // CheckFormat refuses the FormatMark of a record from a later release.

@@ -3,6 +3,8 @@ package stream
 import (
 	"bytes"
 	"encoding/binary"
+
+	"skipq/internal/large"
 )
 
 // Fields is an entry's names and values in turn, each an unsigned varint length
@@ -12,7 +14,7 @@ type Fields []byte
 // Append adds names and values to f.
 func (f Fields) Append(words ...[]byte) Fields {
 	for _, word := range words {
-		f = append(binary.AppendUvarint(f, uint64(len(word))), word...)
+		f = append(large.Grow(binary.AppendUvarint(f, uint64(len(word))), len(word)), word...)
 	}
 	return f
 }

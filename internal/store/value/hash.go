@@ -34,7 +34,7 @@ func (v *mapValue[V]) copy() mapValue[V] {
 type FieldTable interface {
 	Value
 	Get(field []byte) (string, bool)
-	Put(field, data []byte) (existed bool)
+	Put(field []byte, data Operand) (existed bool)
 	Remove(field []byte) (existed bool)
 	All() iter.Seq2[string, string]
 }
@@ -47,10 +47,8 @@ func (v *Hash) Clone() Value  { return &Hash{v.copy()} }
 func (v *Hash) Freeze() Image { return &Hash{v.copy()} }
 
 func (v *Hash) Effects(yield func(effect.Effect) error) error {
-	f := effect.Effect{Op: effect.HashSet}
 	for field, data := range v.fields.All() {
-		f.A, f.B = append(f.A[:0], field...), append(f.B[:0], data...)
-		if err := yield(f); err != nil {
+		if err := yield(effect.Effect{Op: effect.HashSet, A: readOnly(field), B: readOnly(data)}); err != nil {
 			return err
 		}
 	}
@@ -60,9 +58,9 @@ func (v *Hash) Effects(yield func(effect.Effect) error) error {
 func (v *Hash) Get(field []byte) (string, bool) { return v.fields.Get(field) }
 func (v *Hash) All() iter.Seq2[string, string]  { return v.fields.All() }
 
-func (v *Hash) Put(field, data []byte) (existed bool) {
-	old, existed := v.fields.Put(field, string(data))
-	if v.size += alloc.Size(len(data)) - alloc.Size(len(old)); !existed {
+func (v *Hash) Put(field []byte, data Operand) (existed bool) {
+	old, existed := v.fields.Put(field, data.keepString())
+	if v.size += alloc.Size(len(data.data)) - alloc.Size(len(old)); !existed {
 		v.size += fieldBytes(field)
 	}
 	return existed

@@ -25,10 +25,10 @@ type List interface {
 	At(i int) string
 	Elements(start, stop int, reverse bool) iter.Seq2[int, string]
 	// now is in Unix seconds.
-	Push(end End, element []byte, now int64)
+	Push(end End, element Operand, now int64)
 	Drop(end End)
-	Set(i int, element []byte)
-	Insert(i int, element []byte, now int64)
+	Set(i int, element Operand)
+	Insert(i int, element Operand, now int64)
 	// Sift removes every copy of unwanted among the depth elements at one end.
 	Sift(end End, depth int, unwanted string)
 	// Oldest is the Unix second in which the longest-waiting element came.
@@ -56,10 +56,8 @@ func (v *PlainList) Clone() Value {
 }
 
 func (v *PlainList) Effects(yield func(effect.Effect) error) error {
-	f := effect.Effect{Op: effect.ListPushBack}
 	for _, element := range v.Elements(0, v.Len(), false) {
-		f.A = append(f.A[:0], element...)
-		if err := yield(f); err != nil {
+		if err := yield(effect.Effect{Op: effect.ListPushBack, A: readOnly(element)}); err != nil {
 			return err
 		}
 	}
@@ -70,8 +68,8 @@ func (v *PlainList) Elements(start, stop int, reverse bool) iter.Seq2[int, strin
 	return v.deque.Range(start, stop, reverse)
 }
 
-func (v *PlainList) Push(end End, element []byte, now int64) {
-	v.putAt(end, string(element))
+func (v *PlainList) Push(end End, element Operand, now int64) {
+	v.putAt(end, element.keepString())
 	v.arrived(end, now)
 }
 
@@ -80,10 +78,10 @@ func (v *PlainList) Drop(end End) {
 	v.left(end)
 }
 
-func (v *PlainList) Set(i int, element []byte) { v.deque.Set(i, string(element)) }
+func (v *PlainList) Set(i int, element Operand) { v.deque.Set(i, element.keepString()) }
 
-func (v *PlainList) Insert(i int, element []byte, now int64) {
-	v.deque.Insert(i, string(element))
+func (v *PlainList) Insert(i int, element Operand, now int64) {
+	v.deque.Insert(i, element.keepString())
 	v.arrived(End(i < v.Len()/2), now)
 }
 

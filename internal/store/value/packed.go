@@ -6,6 +6,7 @@ import (
 	"hash/maphash"
 	"iter"
 
+	"skipq/internal/large"
 	"skipq/internal/store/effect"
 	"skipq/internal/store/zset"
 )
@@ -68,8 +69,9 @@ func (v packedHash) Get(field []byte) (string, bool) {
 	return string(data), true
 }
 
-func (v packedHash) Put(field, data []byte) (existed bool) {
-	member := make([]byte, 0, binary.MaxVarintLen64+len(field)+len(data))
+func (v packedHash) Put(field []byte, operand Operand) (existed bool) {
+	data := operand.data
+	member := large.Grow(nil, binary.MaxVarintLen64+len(field)+len(data))
 	member = append(append(binary.AppendUvarint(member, uint64(len(field))), field...), data...)
 	existed = v.Remove(field)
 	v.entries.Put(zset.Entry{Member: member, Score: fieldScore(field)})

@@ -22,7 +22,7 @@ func TestPackedHashIsAMap(t *testing.T) {
 		var existed bool
 		if step < 6000 && r.IntN(4) > 0 {
 			want[field] = strings.Repeat(fmt.Sprint(step), r.IntN(100))
-			existed = hash.Put([]byte(field), []byte(want[field]))
+			existed = hash.Put([]byte(field), Borrowed([]byte(want[field])))
 		} else {
 			delete(want, field)
 			existed = hash.Remove([]byte(field))

@@ -6,6 +6,7 @@ import (
 	"iter"
 	"math"
 
+	"skipq/internal/large"
 	"skipq/internal/store/effect"
 	"skipq/internal/store/zset"
 )
@@ -44,7 +45,7 @@ func rankOf(e zset.Entry) Rank {
 func (v *RankedList) Put(rank Rank, turn int64, element []byte) {
 	member := binary.BigEndian.AppendUint64(v.scratch[:0], math.Float64bits(rank.Value))
 	member = binary.BigEndian.AppendUint64(member, uint64(turn)^1<<63)
-	member = append(binary.BigEndian.AppendUint32(member, rank.Hint), element...)
+	member = append(large.Grow(binary.BigEndian.AppendUint32(member, rank.Hint), len(element)), element...)
 	v.entries.Put(zset.Entry{Member: member, Score: rank.Value, Deliveries: rank.Deliveries})
 	v.firstTurn, v.lastTurn = min(v.firstTurn, turn), max(v.lastTurn, turn)
 	v.deadlines.add(member, rank)
@@ -128,12 +129,12 @@ func (v *RankedList) Elements(start, stop int, reverse bool) iter.Seq2[int, stri
 	}
 }
 
-func (v *RankedList) Push(end End, element []byte, _ int64) {
+func (v *RankedList) Push(end End, element Operand, _ int64) {
 	neighbour, step := v.end(end), int64(1)
 	if end == Back {
 		step = -1
 	}
-	v.Put(Rank{Value: neighbour.Score}, turnOf(neighbour)+step, element)
+	v.Put(Rank{Value: neighbour.Score}, turnOf(neighbour)+step, element.data)
 }
 
 func (v *RankedList) Drop(end End) {
@@ -142,13 +143,13 @@ func (v *RankedList) Drop(end End) {
 	v.keep(e.Member)
 }
 
-func (v *RankedList) Set(i int, element []byte) {
+func (v *RankedList) Set(i int, element Operand) {
 	e := v.entry(i)
 	v.discard(e.Member)
-	v.Put(Rank{Value: e.Score}, turnOf(e), element)
+	v.Put(Rank{Value: e.Score}, turnOf(e), element.data)
 }
 
-func (v *RankedList) Insert(i int, element []byte, now int64) {
+func (v *RankedList) Insert(i int, element Operand, now int64) {
 	if i == v.Len() {
 		v.Push(Back, element, now)
 		return
@@ -170,7 +171,7 @@ func (v *RankedList) Insert(i int, element []byte, now int64) {
 	for _, e := range inTheWay {
 		v.Put(rankOf(e), turnOf(e)+1, elementOf(e))
 	}
-	v.Put(Rank{Value: rank}, turn, element)
+	v.Put(Rank{Value: rank}, turn, element.data)
 }
 
 func (v *RankedList) Sift(end End, depth int, unwanted string) {

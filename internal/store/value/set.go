@@ -12,10 +12,8 @@ func (v *Set) Clone() Value  { return &Set{v.copy()} }
 func (v *Set) Freeze() Image { return &Set{v.copy()} }
 
 func (v *Set) Effects(yield func(effect.Effect) error) error {
-	f := effect.Effect{Op: effect.SetAdd}
 	for member := range v.fields.All() {
-		f.A = append(f.A[:0], member...)
-		if err := yield(f); err != nil {
+		if err := yield(effect.Effect{Op: effect.SetAdd, A: readOnly(member)}); err != nil {
 			return err
 		}
 	}

@@ -3,11 +3,12 @@ package value
 import (
 	"bytes"
 
+	"skipq/internal/large"
 	"skipq/internal/store/alloc"
 	"skipq/internal/store/effect"
 )
 
-// String is a string. While frozen, an image shares its bytes.
+// String is a string. While frozen, an image or a record shares its bytes.
 type String struct {
 	data   []byte
 	frozen bool
@@ -32,14 +33,15 @@ func (data stringImage) Effects(yield func(effect.Effect) error) error {
 // Data returns the string, which must only be read.
 func (v *String) Data() []byte { return v.data }
 
-// Replace makes the string a copy of data.
-func (v *String) Replace(data []byte) { *v = String{data: bytes.Clone(data)} }
+// Replace makes the string data.
+func (v *String) Replace(data Operand) { *v = String{data.keepBytes(), data.fixed} }
 
 // Patch writes data at offset, padding the string with zeros to reach it.
 func (v *String) Patch(offset int, data []byte) {
 	if v.frozen && offset < len(v.data) {
-		v.Replace(v.data)
+		v.Replace(Borrowed(v.data))
 	}
-	v.data = append(v.data, make([]byte, max(offset+len(data)-len(v.data), 0))...)
+	longer := max(offset+len(data)-len(v.data), 0)
+	v.data = append(large.Grow(v.data, longer), make([]byte, longer)...)
 	copy(v.data[offset:], data)
 }
