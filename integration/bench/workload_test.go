@@ -71,7 +71,9 @@ func (s shape) add(b *batch, r *rand.Rand, i int) {
 }
 
 func always(words ...string) func(*batch, *rand.Rand, int) {
-	return func(b *batch, _ *rand.Rand, _ int) { b.command(0, words...) }
+	var once batch
+	once.command(0, words...)
+	return func(b *batch, _ *rand.Rand, _ int) { b.out, b.commands = append(b.out, once.out...), b.commands+1 }
 }
 
 // celeryMessage is a task's envelope as Celery 5 writes it, with TAG for its ids.
