@@ -130,33 +130,43 @@ func (z *Shared) Score(member []byte) (float64, bool) { return z.members.SharedS
 // PopMin takes the first entry or, if pops keep colliding and may relax, one
 // near it. relaxed says whether they may, unless the key's policy does. The
 // member is valid until the Tx is used again.
-func (z *Shared) PopMin(relaxed bool) (zset.Entry, zset.PopKind) {
+func (z *Shared) PopMin(relaxed bool) (member []byte, score float64, how zset.PopKind) {
 	if z.policy.Order != OrderDefault {
 		relaxed = z.policy.Order == OrderRelaxed
 	}
-	e, how := z.members.SharedPopMin(relaxed, z.tx.popped[:0], (*sharedRecorder)(z))
+	member, score, how = z.members.SharedPopMin(relaxed, z.tx.popped[:0], (*sharedRecorder)(z))
 	if how.OK {
-		z.tx.popped, z.where = e.Member, rates.AtFront
+		z.tx.popped, z.where = member, rates.AtFront
 	}
-	return e, how
+	return member, score, how
 }
 
 // sharedRecorder logs the changes of the shared path from inside the set's locks.
 type sharedRecorder Shared
 
-func (r *sharedRecorder) Put(e zset.Entry) { r.log(effect.OfMember(e)) }
+func (r *sharedRecorder) Put(e zset.Entry) {
+	if r.logs() {
+		r.log(effect.OfMember(e))
+	}
+}
 
 func (r *sharedRecorder) Removed(member []byte) {
-	r.out++
-	r.log(effect.Effect{Op: effect.SortedRemove, A: member})
+	if r.out++; r.logs() {
+		r.log(effect.Effect{Op: effect.SortedRemove, A: member})
+	}
+}
+
+// logs reports whether there is a Log. If not, it counts the change instead.
+func (r *sharedRecorder) logs() bool {
+	if r.tx.store.log.Load() == nil {
+		r.tx.changes++
+		return false
+	}
+	return true
 }
 
 func (r *sharedRecorder) log(f effect.Effect) {
 	tx := r.tx
-	if tx.store.log.Load() == nil {
-		tx.changes++
-		return
-	}
 	tx.effects.On(r.index, r.key)
 	tx.record(f)
 	tx.store.append(&tx.effects)

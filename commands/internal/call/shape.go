@@ -35,12 +35,15 @@ func (shape Shape) Open(w *resp.Writer, n int) {
 }
 
 // Write adds a member of a sorted set.
-func (shape Shape) Write(w *resp.Writer, e zset.Entry) {
+func (shape Shape) Write(w *resp.Writer, e zset.Entry) { shape.WriteMember(w, e.Member, e.Score) }
+
+// WriteMember is Write without an entry, which is too large to stay in registers.
+func (shape Shape) WriteMember(w *resp.Writer, member []byte, score float64) {
 	if shape == NestedPairs {
 		w.Array(2)
 	}
-	w.Bulk(e.Member)
+	w.Bulk(member)
 	if shape != MembersOnly {
-		w.Double(e.Score)
+		w.Double(score)
 	}
 }

@@ -98,10 +98,10 @@ func zpopminParallel(c *call.Call) bool {
 	} else if len(c.Args) != 2 {
 		return false
 	}
-	e, ok := popShared(c)
+	member, score, ok := popShared(c)
 	if ok {
 		shape.Open(c.Reply, 1)
-		shape.Write(c.Reply, e)
+		shape.WriteMember(c.Reply, member, score)
 	}
 	return ok
 }
@@ -112,26 +112,26 @@ func bzpopminParallel(c *call.Call) bool {
 	if _, err := c.TimeoutArg(len(c.Args) - 1); err != nil {
 		return false
 	}
-	e, ok := popShared(c)
+	member, score, ok := popShared(c)
 	if ok {
 		c.Reply.Array(3)
 		c.Reply.Bulk(c.Args[1])
-		call.FlatPairs.Write(c.Reply, e)
+		call.FlatPairs.WriteMember(c.Reply, member, score)
 	}
 	return ok
 }
 
-func popShared(c *call.Call) (zset.Entry, bool) {
+func popShared(c *call.Call) (member []byte, score float64, ok bool) {
 	set := share(c)
 	if set == nil {
-		return zset.Entry{}, false
+		return nil, 0, false
 	}
-	e, how := set.PopMin(!c.Env.Settings.Get().PopExact)
+	member, score, how := set.PopMin(!c.Env.Settings.Get().PopExact)
 	c.Pops.Collisions += uint64(how.Collisions)
 	if how.Relaxed {
 		c.Pops.Relaxed++
 	} else if how.OK {
 		c.Pops.Exact++
 	}
-	return e, how.OK
+	return member, score, how.OK
 }

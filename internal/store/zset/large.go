@@ -184,14 +184,10 @@ func (l *large) forget(s *stripe, r ref, rec record) {
 	l.free(s, r.address())
 }
 
-// free gives back a record that has left the queue. If that leaves its page
-// sparse, the rest move out, so that a few survivors cannot pin every page.
+// free gives back a record that has left the queue.
 func (l *large) free(s *stripe, a address) {
 	s.preserve(a)
 	s.slab.free(a)
-	if s.slab.sparse(a.page()) {
-		l.evacuate(s, a.page())
-	}
 	l.count(s)
 	if !l.compaction.due.Load() && s.slab.loose() {
 		l.compaction.due.Store(true)
@@ -221,10 +217,11 @@ func (l *large) put(e *Entry, born uint32) (old Entry, existed bool) {
 	}
 	old = rec.entry()
 	l.update(s, r, e, nil, nil)
+	l.unpin(s, r.address().page())
 	return old, true
 }
 
-func (l *large) remove(member []byte, keepOne bool, r Recorder) (Entry, Outcome) {
+func (l *large) remove(member []byte, shared bool, r Recorder) (Entry, Outcome) {
 	hash := hashOf(member)
 	s := l.stripe(hash)
 	s.mu.Lock()
@@ -233,7 +230,7 @@ func (l *large) remove(member []byte, keepOne bool, r Recorder) (Entry, Outcome)
 	if rec == nil {
 		return Entry{}, Missing
 	}
-	if !l.vacate(s, keepOne) {
+	if !l.vacate(s, shared) {
 		return Entry{}, NeedExclusive
 	}
 	e := rec.entry()
@@ -241,7 +238,9 @@ func (l *large) remove(member []byte, keepOne bool, r Recorder) (Entry, Outcome)
 		r.Removed(e.Member)
 	}
 	l.dequeue(&e)
-	l.forget(s, found, rec)
+	if l.forget(s, found, rec); !shared {
+		l.unpin(s, found.address().page())
+	}
 	return e, Removed
 }
 
@@ -259,7 +258,11 @@ func (l *large) pop(last bool, buf []byte) (Entry, bool) {
 		l.queue.Pop()
 	}
 	l.vacate(s, false)
-	return l.popped(s, end, buf), true
+	rec := s.slab.record(end.address())
+	e := rec.entry()
+	e.Member = l.popped(s, end, rec, buf)
+	l.unpin(s, end.address().page())
+	return e, true
 }
 
 // removeFrom removes up to limit entries from a rank on, and returns how many.
@@ -282,14 +285,11 @@ func (l *large) removeFrom(rank, limit int) int {
 	return len(batch)
 }
 
-// popped forgets a member that has left the queue, and returns a copy of it.
-func (l *large) popped(s *stripe, h handle, buf []byte) Entry {
-	rec := s.slab.record(h.address())
-	e := rec.entry()
-	r := newRef(hashOf(e.Member), h.address())
-	e.Member = append(buf, e.Member...)
-	l.forget(s, r, rec)
-	return e
+// popped forgets a member that has left the queue, and appends it to buf.
+func (l *large) popped(s *stripe, h handle, rec record, buf []byte) []byte {
+	member := rec.member()
+	l.forget(s, newRef(hashOf(member), h.address()), rec)
+	return append(buf, member...)
 }
 
 func (l *large) end(last bool) (handle, bool) {

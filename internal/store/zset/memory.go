@@ -3,8 +3,9 @@ package zset
 // A set reports the memory that it holds, free slots included, and not what its
 // members would need if they were packed. Removals leave free slots, which later
 // members of the same size take. Moving records to give pages back costs more than
-// the removals did, so a removal does that only for a page that is nearly empty,
-// and leaves the rest to Compact, for when the set's owner has time.
+// the removals did, so it is left to Compact, for when the set's owner has time.
+// Not every owner calls that, so an exclusive removal does it for a page that is
+// nearly empty.
 
 import (
 	"sync/atomic"
@@ -103,6 +104,15 @@ func (l *large) compact(s *stripe, work int) int {
 	}
 	l.count(s)
 	return work
+}
+
+// unpin follows a removal from a page of s, which is locked. If the page is now sparse
+// the rest move out, so that a few survivors cannot pin every page.
+func (l *large) unpin(s *stripe, page uint32) {
+	if s.slab.sparse(page) {
+		l.evacuate(s, page)
+		l.count(s)
+	}
 }
 
 // evacuate moves the records of a page of s, which is locked, to other pages.

@@ -79,6 +79,22 @@ func TestMemoryIsReportedAndGivenBack(t *testing.T) {
 	}
 }
 
+func TestOneSweepGathersScatteredSurvivors(t *testing.T) {
+	const members = 40_000
+	rng, s := testseed.Rand(t), New(new(Tuning))
+	for i := range members {
+		s.Put(Entry{Member: fmt.Appendf(nil, "%0100d", i), Score: rng.Float64()})
+	}
+	full := s.Bytes()
+	for range members * 19 / 20 {
+		s.SharedPopMin(false, nil, nil)
+	}
+	s.Compact(math.MaxInt)
+	if checkStructure(t, s); s.Bytes() > full/8 {
+		t.Errorf("with 5%% of its members, the set takes %d of %d bytes", s.Bytes(), full)
+	}
+}
+
 func TestImageOutlastsCompaction(t *testing.T) {
 	const members = 12_000
 	rng, s := testseed.Rand(t), New(new(Tuning))

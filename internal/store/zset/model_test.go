@@ -186,7 +186,8 @@ func (t *trial) remove() {
 		ok = t.set.SharedRemove(want.Member, nil) == Removed
 	case op == 1 && shared:
 		var how PopKind
-		got, how = t.set.SharedPopMin(true, nil, nil)
+		got = entries[0]
+		got.Member, got.Score, how = t.set.SharedPopMin(true, nil, nil)
 		want, ok = entries[0], how == PopKind{OK: true}
 	case op == 2:
 		want = entries[0]

@@ -81,11 +81,10 @@ func (s *Set) SharedScore(member []byte) (float64, bool) {
 }
 
 // SharedPopMin removes the first member, unless it is the last; if relaxed, one
-// near the first as queue.PopRelaxed allows. The entry's Member is buf with the
-// member appended.
-func (s *Set) SharedPopMin(relaxed bool, buf []byte, r Recorder) (e Entry, how PopKind) {
+// near the first as queue.PopRelaxed allows. It appends the member to buf.
+func (s *Set) SharedPopMin(relaxed bool, buf []byte, r Recorder) (member []byte, score float64, how PopKind) {
 	if s.large == nil {
-		return e, how
+		return nil, 0, how
 	}
 	p := popper{set: s.large, recorder: r}
 	for {
@@ -93,12 +92,13 @@ func (s *Set) SharedPopMin(relaxed bool, buf []byte, r Recorder) (e Entry, how P
 		popped, result := p.set.queue.PopFunc(relaxed, p.claim)
 		how.Collisions += result.Collisions
 		if result.OK {
-			e = p.set.popped(p.held, popped.Value, buf)
+			rec := p.held.slab.record(popped.Value.address())
+			score, member = rec.score(), p.set.popped(p.held, popped.Value, rec, buf)
 			how.OK, how.Relaxed = true, result.Relaxed
 		}
 		p.release()
 		if result.OK || p.busy == nil {
-			return e, how
+			return member, score, how
 		}
 		how.Collisions++
 		p.held = p.busy

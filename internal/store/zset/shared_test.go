@@ -151,11 +151,11 @@ func (c call) apply(s *Set, j *journal) answer {
 		score, _ := s.SharedScore(name(c.member))
 		return answer{score: int(score)}
 	}
-	e, how := s.SharedPopMin(false, nil, popJournal{j})
+	member, score, how := s.SharedPopMin(false, nil, popJournal{j})
 	if !how.OK {
 		return answer{outcome: NeedExclusive}
 	}
-	return answer{Removed, int(e.Member[1] - '0'), int(e.Score)}
+	return answer{Removed, int(member[1] - '0'), int(score)}
 }
 
 func TestSharedOperationsAreLinearizable(t *testing.T) {
@@ -220,7 +220,7 @@ func TestSharedDrainLeavesTheLastMember(t *testing.T) {
 			s.SharedRemove(name(i), j)
 		}
 		for how := (PopKind{OK: true}); how.OK; {
-			_, how = s.SharedPopMin(true, nil, popJournal{j})
+			_, _, how = s.SharedPopMin(true, nil, popJournal{j})
 		}
 	})
 	j.replay(t, m, false)
@@ -257,8 +257,8 @@ func TestPopsRelaxWithinTheSprayWidth(t *testing.T) {
 	started := 0
 	for ; len(sprayed) == 0 && started < members/2; started++ {
 		wg.Go(func() {
-			if e, how := s.SharedPopMin(true, nil, nil); how.Relaxed && how.Collisions > 0 {
-				sprayed <- e
+			if member, score, how := s.SharedPopMin(true, nil, nil); how.Relaxed && how.Collisions > 0 {
+				sprayed <- Entry{Member: member, Score: score}
 			}
 		})
 		runtime.Gosched()

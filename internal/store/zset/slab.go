@@ -180,8 +180,8 @@ func (s *slab) sparse(number uint32) bool {
 // loose reports whether compacting the slab would be worth the work.
 func (s *slab) loose() bool { return s.capacity-s.filled > s.capacity/8+pageBytes/4 }
 
-// spare reports whether a compaction should do away with a page: it is among the
-// emptier of a class with many free slots, and its records need no page as large.
+// spare reports whether a compaction should do away with a page: it is half empty or
+// among the emptier of a class with many free slots, and its records need no page as large.
 func (s *slab) spare(number uint32) bool {
 	p := &s.pages[number]
 	if p.live == 0 || p.full() {
@@ -189,8 +189,8 @@ func (s *slab) spare(number uint32) bool {
 	}
 	c, slots := &s.classes[p.class], uint32(p.slots)
 	free := c.slots - c.used
-	return free > c.slots/16 && uint64(p.used())*uint64(c.slots) <= uint64(c.used)*uint64(slots) &&
-		(free >= slots || c.used*4 <= slots)
+	emptier := p.used()*2 <= slots || uint64(p.used())*uint64(c.slots) <= uint64(c.used)*uint64(slots)
+	return free > c.slots/16 && emptier && (free >= slots || c.used*4 <= slots)
 }
 
 // evacuate copies the records of a page to other pages, calls moved for

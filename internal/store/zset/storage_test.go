@@ -127,7 +127,7 @@ func TestMemoryFollowsTheMembers(t *testing.T) {
 	expect("churned", 90)
 	// Random scores leave survivors scattered over all the pages.
 	for s.Len() > members/50 {
-		s.SharedPopMin(false, nil, nil)
+		s.Pop(false, nil)
 	}
 	expect("nearly drained", 500)
 	checkStructure(t, s)
