@@ -44,6 +44,7 @@ type Settings struct {
 	StopOnSaveError       bool
 	AutoRewritePercentage int
 	AutoRewriteMinSize    int64
+	KeepSnapshotRoom      string // "auto", "yes" or "no"
 
 	Raft Raft
 	HTTP HTTP

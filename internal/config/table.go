@@ -163,6 +163,11 @@ var table = []Group{
 			Summary: "A journal smaller than this causes no snapshot.",
 			value:   size(0, func(s *Settings) *int64 { return &s.AutoRewriteMinSize }),
 		},
+		{
+			Name: "keep-snapshot-room", Default: "auto", Mutable: true,
+			Summary: "Refuse producers once the disk would have no room for another snapshot, so that the queues can always drain. `auto` is `yes` in a group, and `no` on a single node.",
+			value:   oneOf(func(s *Settings) *string { return &s.KeepSnapshotRoom }, "auto", "yes", "no"),
+		},
 	}},
 	{"Replication", replicationSettings},
 	{"Limits", []*Setting{

@@ -13,7 +13,8 @@
 // every change between following and leading.
 //
 // What waits between them is bounded in bytes (flow.go), and a node that finds its
-// disk stalled or full says so and gives up the lead (health.go).
+// disk stalled or full, or its log too long for want of a snapshot, says so and gives
+// up the lead (health.go).
 //
 // # Invariants
 //

@@ -31,7 +31,7 @@ func (l *loop) mustHold() bool {
 func (l *loop) mustIgnore(m *raftpb.Message) bool {
 	switch m.GetType() {
 	case raftpb.MsgApp:
-		return l.unwritten.Load() >= maxUnwrittenBytes || l.diskState.Stalled && len(m.GetEntries()) == 0
+		return l.unwritten.Load() >= maxUnwrittenBytes || l.overgrown.Load() != nil || l.diskState.Stalled && len(m.GetEntries()) == 0
 	case raftpb.MsgPreVote:
 		return l.diskState.Stalled
 	}

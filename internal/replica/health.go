@@ -2,6 +2,7 @@ package replica
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"skipq/internal/journal/disk"
@@ -37,7 +38,7 @@ func (n *Node) newMonitor() *disk.Monitor {
 		StallAfter: stallTimeouts * n.opts.ElectionTimeout, WaitForRoom: true,
 		Usage: func() disk.Usage {
 			snapshot, _ := n.log.Sizes()
-			return disk.Usage{Data: n.opts.Store.Used(), Snapshot: snapshot, Log: n.log.SegmentBytes()}
+			return disk.Usage{Data: n.opts.Store.Used(), Snapshot: snapshot, Log: n.log.SegmentBytes(), Overcommit: n.opts.Overcommit != nil && n.opts.Overcommit()}
 		},
 		// The machine weighs a snapshot after every chore.
 		OnCrowded: func() { n.chores.ready.ring() },
@@ -76,6 +77,7 @@ func (l *loop) checkDisks() {
 	if l.diskState = l.disk.State(); l.diskState.Room < disk.Low {
 		l.roomyAt = now
 	}
+	l.diskState.Stalled = l.checkGrowth() || l.diskState.Stalled
 	room := l.roomOfMajority()
 	if was := disk.Room(l.groupRoom.Swap(uint32(room))); was < disk.Low && room >= disk.Low && l.diskState.Room < disk.Low {
 		l.opts.Log.Warn().Msg("the followers' disks are nearly full: new work is refused until they have room")
@@ -84,6 +86,24 @@ func (l *loop) checkDisks() {
 	if sick && l.leadership != nil && now.After(l.leaveAfter) {
 		l.leave()
 	}
+}
+
+// checkGrowth reports whether the log must take no more. It is held in memory, and only
+// a snapshot makes it shorter. A leader then refuses commands, and a follower entries.
+func (l *loop) checkGrowth() (overgrown bool) {
+	size, grown := l.log.Sizes()
+	failure, after := l.snapshotFailure.Load(), l.opts.SnapshotAfter(size)
+	overgrown = failure != nil && grown-after >= max(after, l.opts.MaxPending)
+	switch was := l.overgrown.Load() != nil; {
+	case overgrown && !was:
+		l.overgrown.Store(new(fmt.Errorf("the log is at its limit, and no snapshot can be written: %w", *failure)))
+		l.opts.Log.Error().Err(*failure).Int64("log_bytes", grown).
+			Msg("the log is at its limit, and takes no more until a snapshot is written; mend the disk, or raise auto-aof-rewrite-min-size")
+	case was && !overgrown:
+		l.overgrown.Store(nil)
+		l.opts.Log.Info().Msg("the log takes changes again")
+	}
+	return overgrown
 }
 
 // roomOfMajority returns the least room on the followers that a leader cannot

@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
+	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"skipq/internal/journal"
@@ -149,6 +152,106 @@ func TestFollowersWithoutRoomStopProducers(t *testing.T) {
 			return member.Disk.Room == disk.Exhausted && leader.Allowance().NewWork < 0 == (i == 1)
 		})
 	}
+}
+
+// logLimit is where the log of a startBoundedGroup stops while snapshots fail.
+const logLimit = (4 + 64) << 10
+
+// startBoundedGroup starts a group whose nodes want no snapshot until failSnapshots
+// has them want many, and lets them write none.
+func startBoundedGroup(t *testing.T) (g *testGroup, failSnapshots func(*testNode)) {
+	var eager sync.Map
+	g = startGroupWith(t, func(o *Options) {
+		o.ElectionTimeout, o.MaxPending = steady, 64<<10
+		o.SnapshotAfter = func(int64) int64 {
+			if _, ok := eager.Load(o.ID); ok {
+				return 4 << 10
+			}
+			return 1 << 30
+		}
+	}, newDisks(3)...)
+	eventually(t, "the group to form", func() bool {
+		g.do(add("first"))
+		return !slices.ContainsFunc(g.nodes, func(n *testNode) bool { return n.size() == 0 })
+	})
+	return g, func(n *testNode) {
+		n.disk.SetHook(func(op vfs.Op) error {
+			if op.Kind == vfs.OpCreate && strings.Contains(op.Path, ".snapshot") {
+				return syscall.EIO
+			}
+			return nil
+		})
+		eager.Store(n.opts.ID, true)
+	}
+}
+
+// churn adds to the log, and leaves the data as it was.
+func churn(set *store.Set) { set.Add(job(0, 2<<10)); set.Remove(job(0, 2<<10)) }
+
+func TestAFollowerWithoutSnapshotsStopsItsLogAndCatchesUp(t *testing.T) {
+	t.Parallel()
+	g, failSnapshots := startBoundedGroup(t)
+	sick := g.others(g.do(add("first")))[0]
+	failSnapshots(sick)
+	eventually(t, "the log to stop", func() bool { g.do(churn); return sick.Status().Disk.Stalled })
+	eventually(t, "its last write", func() bool { return sick.Status().UnwrittenBytes == 0 })
+	_, before := sick.log.Sizes()
+	for range 100 {
+		g.do(churn)
+	}
+	if _, after := sick.log.Sizes(); before < logLimit || after > before || sick.Err() != nil {
+		t.Fatalf("the log went from %d to %d bytes; clients would get %v", before, after, sick.Err())
+	}
+	g.do(add("last"))
+	sick.disk.SetHook(nil)
+	eventually(t, "the node to catch up", func() bool { return !sick.Status().Disk.Stalled && sick.size() == 2 })
+}
+
+func TestALeaderWithoutSnapshotsRefusesCommandsAndHandsOver(t *testing.T) {
+	t.Parallel()
+	g, failSnapshots := startBoundedGroup(t)
+	sick := g.do(add("first"))
+	sick.clients.RLock() // which keeps it from handing over
+	failSnapshots(sick)
+	eventually(t, "commands to be refused", func() bool {
+		sick.with(churn)
+		expect(t, sick.Commit(), nil)
+		return sick.Err() != nil
+	})
+	if _, grown := sick.log.Sizes(); grown < logLimit || !errors.Is(sick.Err(), syscall.EIO) {
+		t.Errorf("at %d bytes: %v", grown, sick.Err())
+	}
+	sick.clients.RUnlock()
+	eventually(t, "another leader", func() bool { return g.do(add("last")) != sick })
+	sick.disk.SetHook(nil)
+	eventually(t, "the node to catch up", func() bool { return !sick.Status().Disk.Stalled && sick.size() == 2 })
+}
+
+func TestAGroupWithoutSnapshotsResumesUnaided(t *testing.T) {
+	t.Parallel()
+	g, failSnapshots := startBoundedGroup(t)
+	for _, n := range g.nodes {
+		failSnapshots(n)
+	}
+	eventually(t, "a majority of the logs to stop", func() bool {
+		stopped := 0
+		for _, n := range g.nodes {
+			if n.clients.RLock(); n.Serving() && n.Err() == nil {
+				n.with(churn) // with no Commit, which would wait once the followers have stopped
+			}
+			if n.clients.RUnlock(); n.Status().Disk.Stalled {
+				stopped++
+			}
+		}
+		return stopped >= 2
+	})
+	for _, n := range g.nodes {
+		n.disk.SetHook(nil)
+	}
+	eventually(t, "every node to resume", func() bool {
+		g.do(add("last"))
+		return !slices.ContainsFunc(g.nodes, func(n *testNode) bool { return n.Status().Disk.Stalled || n.size() != 2 })
+	})
 }
 
 func TestNodeWithDeletedFilesStops(t *testing.T) {

@@ -44,8 +44,11 @@ type Options struct {
 	Dir string
 	// Seed founds the group with the single node's data that Dir holds.
 	Seed bool
-	// SnapshotAfter says how many bytes of entries call for a new snapshot.
+	// SnapshotAfter says how many bytes of entries call for a new snapshot. While
+	// snapshots fail, the log stops at twice that, or at MaxPending more.
 	SnapshotAfter func(snapshotSize int64) int64
+	// Overcommit, if set, gives disk.Usage.Overcommit.
+	Overcommit func() bool
 
 	// MaxPending is how many bytes a leader's own disk, or the majority, may fall
 	// behind its proposals before its clients are made to wait. Zero means 16 MiB.
@@ -81,6 +84,9 @@ type Node struct {
 	// groupRoom is the disk.Room of the followers that a leader needs.
 	groupRoom atomic.Uint32
 	disk      *disk.Monitor
+	// snapshotFailure is set while the last snapshot has failed, and overgrown once the
+	// log has reached its limit meanwhile.
+	snapshotFailure, overgrown atomic.Pointer[error]
 	// dismissal is closed while the machine waits for connections to close.
 	dismissal atomic.Pointer[chan struct{}]
 
@@ -248,9 +254,14 @@ func (n *Node) Commit() error {
 	return nil
 }
 
-// Err implements store.Log. A node whose disk fails stops, and one whose disk is
-// full or stalled hands over.
-func (n *Node) Err() error { return nil }
+// Err implements store.Log. It keeps a leader's clients from a log that is at its limit.
+// A node whose disk fails stops, and one whose disk is full or stalled hands over.
+func (n *Node) Err() error {
+	if err := n.overgrown.Load(); err != nil && n.current.Load() != nil {
+		return *err
+	}
+	return nil
+}
 
 // await returns the result of work that another goroutine has been asked to do.
 func (n *Node) await(ctx context.Context, result <-chan error) error {

@@ -88,7 +88,10 @@ func (m *machine) considerSnapshot() {
 	s, t := &m.snapshots, m.current.Load()
 	size, grown := m.log.Sizes()
 	fresh := m.index > m.log.Snapshot().Index
-	due := fresh && (grown >= m.opts.SnapshotAfter(size) || m.disk.WantsSnapshot()) && time.Now().After(s.notBefore)
+	if !fresh {
+		m.snapshotFailure.Store(nil) // One has come from the leader.
+	}
+	due := fresh && (grown >= m.opts.SnapshotAfter(size) || m.disk.WantsSnapshot()) && !time.Now().Before(s.notBefore)
 	if s.running || m.held > m.index || t == nil && m.strayed.Load() || !due && s.wanted == nil {
 		return
 	}
@@ -152,9 +155,12 @@ func (m *machine) snapshotEnded(err error) {
 	s := &m.snapshots
 	if err == nil {
 		m.opts.Log.Info().Uint64("index", m.log.Snapshot().Index).Msg("wrote a snapshot")
+		m.snapshotFailure.Store(nil)
 	} else {
 		m.opts.Log.Warn().Err(err).Msg("cannot write a snapshot; the log keeps the data, and grows")
+		m.snapshotFailure.Store(&err)
 		s.notBefore = time.Now().Add(snapshotBackoff)
+		time.AfterFunc(snapshotBackoff, m.chores.ready.ring) // A node whose log is at its limit gets no chores.
 	}
 	for _, result := range s.awaited {
 		result <- err

@@ -18,7 +18,10 @@ func (p *persistence) newMonitor() *disk.Monitor {
 		FS: vfs.OS{}, Dir: p.settings.Get().Dir, Log: p.log, StallAfter: stallAfter, OnCrowded: p.rouse,
 		Usage: func() disk.Usage {
 			stats, _ := p.journalStats()
-			return disk.Usage{Data: p.store.Used(), Snapshot: stats.SnapshotSize, Log: stats.JournalSize, Unlogged: !stats.AppendOnly}
+			return disk.Usage{
+				Data: p.store.Used(), Snapshot: stats.SnapshotSize, Log: stats.JournalSize,
+				Unlogged: !stats.AppendOnly, Overcommit: p.settings.Get().KeepSnapshotRoom != "yes",
+			}
 		},
 	})
 }

@@ -14,15 +14,45 @@ import (
 	"skipq/internal/store"
 )
 
-func TestANearlyFullDiskRefusesProducersAndDrains(t *testing.T) {
-	const refused = "-OOM command not allowed when the disk is nearly full"
+const diskRefused = "-OOM command not allowed when the disk is nearly full"
+
+func startOnSmallDisk(t *testing.T, keepSnapshotRoom string) *stalledServer {
 	c := startStalled(t)
+	c.expect("CONFIG SET keep-snapshot-room "+keepSnapshotRoom, "+OK")
 	c.disk.SetCapacity(2 << 20)
 	c.release("loading:0")
 	for strings.Contains(c.do("INFO persistence"), "disk_free_bytes:0\r") {
 		time.Sleep(time.Millisecond)
 	}
-	c.expect(fmt.Sprintf("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$%d\r\n%s", 1<<20, strings.Repeat("v", 1<<20)), refused)
+	return c
+}
+
+func TestASingleNodeFillsMostOfItsDiskAndDrainsAList(t *testing.T) {
+	c := startOnSmallDisk(t, "auto")
+	const size, most = 4000, 2 << 20 * 3 / 4
+	jobs := 0
+	// Producers may also be refused for as long as an early snapshot takes.
+	for deadline := time.Now().Add(time.Minute); jobs*size < most; {
+		if reply := c.do(fmt.Sprintf("LPUSH q %0*d", size, jobs)); reply[0] == ':' {
+			jobs++
+		} else if !strings.HasPrefix(reply, diskRefused) || time.Now().After(deadline) {
+			t.Fatalf("after %d jobs: %s", jobs, reply)
+		}
+	}
+	for ; c.do(fmt.Sprintf("LPUSH q %0*d", size, jobs))[0] == ':'; jobs++ {
+	}
+	c.expect("RPUSH other "+strings.Repeat("v", 50_000), diskRefused)
+	for range jobs {
+		c.expect("RPOP q", "$4000")
+	}
+	c.hold()
+	c.release("disk_status:ok")
+	c.expect("RPUSH other job", ":1")
+}
+
+func TestANearlyFullDiskRefusesProducersAndDrains(t *testing.T) {
+	c := startOnSmallDisk(t, "yes")
+	c.expect(fmt.Sprintf("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$%d\r\n%s", 1<<20, strings.Repeat("v", 1<<20)), diskRefused)
 
 	jobs := 0
 	for ; c.do(fmt.Sprintf("ZADD q 1 %04000d", jobs)) == ":1\r\n"; jobs++ {
@@ -34,11 +64,11 @@ func TestANearlyFullDiskRefusesProducersAndDrains(t *testing.T) {
 	c.disk.SetCapacity(2<<20 - 100_000)
 	c.hold()
 	c.release("disk_status:low")
-	c.expect("RPUSH other job", refused)
-	c.expect(`EVAL "return redis.call('RPUSH','other','job')" 0`, refused)
+	c.expect("RPUSH other job", diskRefused)
+	c.expect(`EVAL "return redis.call('RPUSH','other','job')" 0`, diskRefused)
 	c.expect("MULTI", "+OK")
 	c.expect("RPUSH other job", "+QUEUED")
-	c.expect("EXEC", "-EXECABORT Transaction discarded because of: "+refused[1:])
+	c.expect("EXEC", "-EXECABORT Transaction discarded because of: "+diskRefused[1:])
 	c.expect("SET lock token NX PX 1000", "+OK")
 
 	// Each pop is logged with its member, so the journal alone would not fit.

@@ -86,6 +86,7 @@ func newReplication(s *server) (*replication, error) {
 		now := s.settings.Get()
 		return max(now.AutoRewriteMinSize, size/100*int64(cmp.Or(now.AutoRewritePercentage, 100)))
 	}
+	opts.Overcommit = func() bool { return s.settings.Get().KeepSnapshotRoom == "no" }
 	r := &replication{server: s, node: replica.New(opts)}
 	r.lastSave.Store(time.Now().Unix())
 	discovery.Status = r.node.Status

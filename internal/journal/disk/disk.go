@@ -40,6 +40,8 @@ type State struct {
 	// Stalled says that an operation is overdue, or waits for room.
 	Stalled bool
 	Room    Room
+	// Overcommitted says that new work is accepted although a snapshot may not fit.
+	Overcommitted bool
 	// Free is the bytes that may still be written to the disk.
 	Free int64
 }
@@ -120,6 +122,10 @@ func (m *Monitor) Run(ctx context.Context) {
 }
 
 func (m *Monitor) report(was, now State) {
+	if now.Overcommitted && !was.Overcommitted {
+		m.opts.Log.Warn().Str("dir", m.opts.Dir).Int64("free_bytes", now.Free).
+			Msg("the disk may have no room for a snapshot, and without one the log only grows; free some space, or see keep-snapshot-room")
+	}
 	if was.Stalled == now.Stalled && was.String() == now.String() {
 		return
 	}

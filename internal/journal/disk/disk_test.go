@@ -33,8 +33,12 @@ func TestAssess(t *testing.T) {
 		"just enough, coming from below":   {free: 70, was: Low, want: Low},
 		"almost nothing":                   {free: 15, want: Exhausted},
 		"no journal, and so nothing to do": {free: 15, usage: Usage{Data: 400, Unlogged: true}},
+		"overcommitted":                    {free: 100, usage: Usage{Data: 900, Log: 900, Overcommit: true}, want: Tight},
+		"overcommitted, to the margin":     {free: 60, usage: Usage{Data: 940, Snapshot: 940, Overcommit: true}, want: Low},
+		"overcommitted, and drained":       {free: 100, usage: Usage{Data: 80, Log: 900, Overcommit: true}, want: Tight, snapshot: true},
+		"overcommitted, in a snapshot":     {free: 40, fresh: 300, usage: Usage{Data: 600, Snapshot: 600, Overcommit: true}, want: Tight},
 	} {
-		usage := Usage{c.usage.Data * mb, c.usage.Snapshot * mb, c.usage.Log * mb, c.usage.Unlogged}
+		usage := Usage{c.usage.Data * mb, c.usage.Snapshot * mb, c.usage.Log * mb, c.usage.Unlogged, c.usage.Overcommit}
 		got := assess(c.free*mb, 1000*mb, c.fresh*mb, usage, c.was)
 		if got.Room != c.want || got.wantsSnapshot != c.snapshot ||
 			got.allowance.NewWork > 0 != (c.want < Low) || got.allowance.Result > 0 != (c.want < Exhausted) {

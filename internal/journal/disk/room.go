@@ -9,7 +9,8 @@ import (
 // Taking a job out of a queue adds to the log, and only a snapshot makes the log
 // shorter. So a disk that is to drain must keep room for a snapshot, and a margin
 // for the log that is written before that snapshot is done. New work stops when
-// it would eat into those.
+// it would eat into those. That gives the data under half of the disk. With
+// Overcommit it stops only at the margin, and a drain may then run out of room.
 
 // mostReserve is the margin for no data, on a disk of eight times that or more.
 const mostReserve = 64 << 20
@@ -22,6 +23,8 @@ type Usage struct {
 	Snapshot, Log int64
 	// Unlogged says that changes take no room, so that none need be refused.
 	Unlogged bool
+	// Overcommit lets new work have the room of the next snapshot.
+	Overcommit bool
 }
 
 // Room says how full a disk is.
@@ -85,18 +88,23 @@ func assess(free, total, fresh int64, usage Usage, was Room) *measurement {
 	// The margin grows with the data, or a large snapshot would be written for every few jobs.
 	margin, slack := reserve+snapshot/8, free+min(fresh, snapshot)-snapshot
 	m := &measurement{State: State{Free: free}, floor: reserve / 4, slack: slack, margin: margin}
+	// New work may take spare down to kept. It takes room twice: in the log, and in the next snapshot.
+	spare, kept, copies := slack, margin, int64(2)
+	if usage.Overcommit {
+		spare, kept, copies = free+fresh, reserve, 1
+	}
 	switch {
 	case free <= m.floor:
 		m.Room = Exhausted
-	case slack < margin, was >= Low && slack < margin+margin/4:
+	case spare < kept, was >= Low && spare < kept+kept/4:
 		m.Room = Low
 	case slack < 2*margin:
 		m.Room = Tight
 	}
 	gain := max(usage.Log, usage.Snapshot+usage.Log-snapshot)
-	m.wantsSnapshot = m.Room >= Tight && gain >= margin/2 || m.Room >= Low && gain >= margin/4
-	// A new job takes room twice: in the log, and in the next snapshot.
-	m.allowance = Allowance{NewWork: (slack - margin/2) / 2, Result: free - m.floor}.Within(m.Room)
+	m.Overcommitted = m.Room == Tight && slack < 0
+	m.wantsSnapshot = m.Room >= Tight && !m.Overcommitted && gain >= margin/2 || m.Room >= Low && gain >= margin/4
+	m.allowance = Allowance{NewWork: (spare - kept/2) / copies, Result: free - m.floor}.Within(m.Room)
 	m.validFor = max(reserve/32, min(slack-2*margin, free-m.floor)/4)
 	return m
 }
