@@ -27,6 +27,7 @@ import (
 	"skipq/commands/internal/users"
 	"skipq/internal/backlog"
 	"skipq/internal/config"
+	"skipq/internal/cron"
 	"skipq/internal/gctune"
 	"skipq/internal/hook"
 	"skipq/internal/lease"
@@ -137,17 +138,11 @@ func (e *Engine) Run(ctx context.Context) {
 	var tuning sync.WaitGroup
 	defer tuning.Wait()
 	tuning.Go(func() { e.tuner.Run(ctx) })
-	seconds := time.NewTicker(time.Second)
-	defer seconds.Stop()
-	for short := false; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-seconds.C:
-			e.stats.Sample()
-			short = e.reportShortage(short)
-			e.stats.PeakWith(e.store.Used())
-		}
+	short := false
+	for range cron.Every(ctx, time.Second, nil) {
+		e.stats.Sample()
+		short = e.reportShortage(short)
+		e.stats.PeakWith(e.store.Used())
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"skipq/internal/cron"
 )
 
 const (
@@ -11,6 +13,8 @@ const (
 	// often a full disk is tried.
 	tick       = 100 * time.Millisecond
 	maxBackoff = 5 * time.Second
+	// ticksPerLook spaces out the look for deleted files, which lists the directory.
+	ticksPerLook = 10
 )
 
 // Start begins the background work. Each kind has a goroutine of its own, so that
@@ -20,57 +24,50 @@ func (j *Journal) Start() {
 	j.stop = stop
 	// The first two leave their failures in Err.
 	j.workers.Go(func() {
-		repeat(ctx, tick, j.buffer.Filled(), func() { _ = j.Flush() })
+		for range cron.Every(ctx, tick, j.buffer.Filled()) {
+			_ = j.Flush()
+		}
 	})
 	j.workers.Go(func() {
-		repeat(ctx, time.Second, nil, func() {
+		for range cron.Every(ctx, time.Second, nil) {
 			if Policy(j.policy.Load()) != SyncNever {
 				_ = j.Sync()
 			}
-		})
+		}
 	})
-	j.workers.Go(func() {
-		var notBefore time.Time
-		backoff := tick
-		repeat(ctx, tick, nil, func() {
-			if time.Now().Before(notBefore) {
-				return
-			}
-			if err := j.Maintain(ctx); err == nil {
-				backoff = tick
-			} else if ctx.Err() == nil {
-				backoff = min(2*backoff, maxBackoff)
-				notBefore = time.Now().Add(backoff)
-				j.opts.Log.Warn().Err(err).Stringer("retry_in", backoff).Msg("cannot repair the journal, or start its next segment")
-			}
-		})
-	})
+	j.workers.Go(func() { j.keepMaintaining(ctx) })
 }
 
-func repeat(ctx context.Context, every time.Duration, wake <-chan struct{}, work func()) {
-	ticker := time.NewTicker(every)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		case <-wake:
+func (j *Journal) keepMaintaining(ctx context.Context) {
+	var notBefore time.Time
+	backoff, ticks := tick, 0
+	for now := range cron.Every(ctx, tick, nil) {
+		if now.Before(notBefore) {
+			continue
 		}
-		work()
+		ticks++
+		if err := j.maintain(ctx, ticks%ticksPerLook == 0); err == nil {
+			backoff = tick
+		} else if ctx.Err() == nil {
+			backoff = min(2*backoff, maxBackoff)
+			notBefore = time.Now().Add(backoff)
+			j.opts.Log.Warn().Err(err).Stringer("retry_in", backoff).Msg("cannot repair the journal, or start its next segment")
+		}
 	}
 }
 
 // Maintain repairs a journal that is broken or whose files have gone, or starts a
-// new segment if the current one has reached its size. Start calls it as needed.
-func (j *Journal) Maintain(ctx context.Context) error {
+// new segment if the current one has reached its size. Start does so as needed.
+func (j *Journal) Maintain(ctx context.Context) error { return j.maintain(ctx, true) }
+
+func (j *Journal) maintain(ctx context.Context, lookForFiles bool) error {
 	j.maintaining.Lock()
 	defer j.maintaining.Unlock()
 	j.writing.Lock()
 	broken, full, current := j.broken, j.full, j.current
 	j.writing.Unlock()
 	switch {
-	case broken != nil || j.breakIfDeleted():
+	case broken != nil || lookForFiles && j.breakIfDeleted():
 		return j.snapshot(ctx, Hurried)
 	case full == nil && current != nil && current.size.Load() >= j.opts.SegmentSize:
 		if _, err := j.rotate(); err != nil {

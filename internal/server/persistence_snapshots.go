@@ -9,6 +9,7 @@ import (
 
 	"skipq/commands"
 	"skipq/internal/config"
+	"skipq/internal/cron"
 	"skipq/internal/journal"
 )
 
@@ -99,15 +100,7 @@ func (p *persistence) LastSave() time.Time { return p.currentState().saved.at }
 // run takes the snapshots that are asked for or due, until close.
 func (p *persistence) run() {
 	go p.monitor.Run(p.stopping)
-	ticks := time.NewTicker(scheduleInterval)
-	defer ticks.Stop()
-	for {
-		select {
-		case <-p.stopping.Done():
-			return
-		case <-ticks.C:
-		case <-p.wake:
-		}
+	for range cron.Every(p.stopping, scheduleInterval, p.wake) {
 		if j := p.journal.Load(); j != nil && !p.settings.Get().AppendOnly && j.Stats().AppendOnly {
 			p.turnOff(j)
 		}

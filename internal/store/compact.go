@@ -5,6 +5,8 @@ import (
 	"maps"
 	"sync"
 	"time"
+
+	"skipq/internal/cron"
 )
 
 const (
@@ -39,15 +41,9 @@ func (l *looseSets) add(table int, key []byte) {
 
 // runCompaction gives back the unused memory of sorted sets, until ctx ends.
 func (s *Store) runCompaction(ctx context.Context) {
-	seconds := time.NewTicker(time.Second)
-	defer seconds.Stop()
-	for tx := s.NewTx(); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-seconds.C:
-			s.compactRound(tx, compactTime)
-		}
+	tx := s.NewTx()
+	for range cron.Every(ctx, time.Second, nil) {
+		s.compactRound(tx, compactTime)
 	}
 }
 

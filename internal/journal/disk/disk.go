@@ -13,6 +13,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"skipq/internal/cron"
 	"skipq/internal/journal/vfs"
 )
 
@@ -107,14 +108,8 @@ func (m *Monitor) Run(ctx context.Context) {
 	m.running.Store(&ctx)
 	// A disk that hangs may hold up its measurement too, and must still be reported.
 	go m.keepMeasuring(ctx)
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for was := (State{}); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	var was State
+	for range cron.Every(ctx, interval, nil) {
 		now := m.State()
 		m.report(was, now)
 		was = now

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 	"time"
+
+	"skipq/internal/cron"
 )
 
 // Taking a job out of a queue adds to the log, and only a snapshot makes the log
@@ -110,15 +112,9 @@ func assess(free, total, fresh int64, usage Usage, was Room) *measurement {
 }
 
 func (m *Monitor) keepMeasuring(ctx context.Context) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for {
+	m.measure()
+	for range cron.Every(ctx, interval, nil) {
 		m.measure()
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
 	}
 }
 
