@@ -35,8 +35,7 @@ type Command struct {
 	Parent *Command
 	Needs  Needs
 	// Hook is what a job library adds to the command.
-	Hook   hook.Command
-	byWord map[string]*Command
+	Hook hook.Command
 }
 
 // Flag is a set of traits of a command.

@@ -14,61 +14,63 @@ type Family struct {
 // Table is the index of all commands.
 type Table struct {
 	// All has every command and subcommand, by ID.
-	All    []*Command
-	byName map[string]*Command
+	All []*Command
+	// slots is a hash table of the commands, with linear probing. Unlike a map it takes a
+	// name in any letter case, and a search touches one cache line beside the command.
+	slots [1024]*Command
+	len   int
 }
 
 // NewTable indexes the rows of the families, and keeps them.
 func NewTable(families []Family) *Table {
-	t := &Table{byName: make(map[string]*Command)}
+	t := &Table{}
 	for _, f := range families {
-		t.index(f.Commands, f.Group, nil, t.byName)
+		for i := range f.Commands {
+			cmd := &f.Commands[i]
+			slot := t.slot([]byte(cmd.Name))
+			if t.len++; *slot != nil || t.len > len(t.slots)/2 {
+				panic("commands: " + cmd.Name + " is declared twice, or the table is full")
+			}
+			*slot = cmd
+			t.add(cmd, f.Group)
+		}
 	}
 	return t
 }
 
+func (t *Table) add(cmd *Command, group string) {
+	cmd.ID, cmd.Group = len(t.All), group
+	t.All = append(t.All, cmd)
+	cmd.Needs = needsOf(cmd)
+	for i := range cmd.Subcommands {
+		sub := &cmd.Subcommands[i]
+		sub.Parent, sub.Name = cmd, cmd.Name+"|"+sub.Name
+		t.add(sub, group)
+	}
+}
+
 // Len counts the commands, without their subcommands.
-func (t *Table) Len() int { return len(t.byName) }
+func (t *Table) Len() int { return t.len }
 
 // Named finds a command by its full name, such as "client|list", or returns nil.
 func (t *Table) Named(name []byte) *Command {
 	word, subword, isSub := bytes.Cut(name, []byte("|"))
-	cmd := lookup(t.byName, word)
+	cmd := *t.slot(word)
 	if cmd != nil && isSub {
-		return lookup(cmd.byWord, subword)
+		return cmd.subcommand(subword)
 	}
 	return cmd
-}
-
-func (t *Table) index(commands []Command, group string, parent *Command, byWord map[string]*Command) {
-	for i := range commands {
-		cmd := &commands[i]
-		if byWord[cmd.Name] != nil {
-			panic("commands: " + cmd.Name + " is declared twice")
-		}
-		byWord[cmd.Name] = cmd
-		cmd.ID, cmd.Group, cmd.Parent = len(t.All), group, parent
-		t.All = append(t.All, cmd)
-		if parent != nil {
-			cmd.Name = parent.Name + "|" + cmd.Name
-		}
-		cmd.Needs = needsOf(cmd)
-		if len(cmd.Subcommands) > 0 {
-			cmd.byWord = make(map[string]*Command)
-			t.index(cmd.Subcommands, group, cmd, cmd.byWord)
-		}
-	}
 }
 
 // Resolve returns the command or subcommand that args call. With an arity
 // error it returns the command as well.
 func (t *Table) Resolve(args [][]byte) (*Command, error) {
-	cmd := lookup(t.byName, args[0])
+	cmd := *t.slot(args[0])
 	if cmd == nil {
 		return nil, errUnknownCommand(args)
 	}
-	if cmd.byWord != nil && len(args) > 1 {
-		sub := lookup(cmd.byWord, args[1])
+	if cmd.Subcommands != nil && len(args) > 1 {
+		sub := cmd.subcommand(args[1])
 		if sub == nil {
 			return nil, Errorf("ERR unknown subcommand '%s'. Try %s HELP.", Clip(args[1], 128), strings.ToUpper(cmd.Name))
 		}
@@ -80,14 +82,24 @@ func (t *Table) Resolve(args [][]byte) (*Command, error) {
 	return cmd, nil
 }
 
-// lookup finds a word in any letter case, without allocating.
-func lookup(byWord map[string]*Command, word []byte) *Command {
-	var lower [32]byte
-	if len(word) > len(lower) {
-		return nil
+// slot returns the slot that has the named command, or else an empty one.
+func (t *Table) slot(name []byte) **Command {
+	var hash uint
+	for _, b := range name[:min(len(name), 32)] {
+		hash = hash*37 + uint(b|('a'-'A'))
 	}
-	for i, b := range word {
-		lower[i] = toLower(b)
+	for ; ; hash++ {
+		if slot := &t.slots[hash%uint(len(t.slots))]; *slot == nil || IsWord(name, (*slot).Name) {
+			return slot
+		}
 	}
-	return byWord[string(lower[:len(word)])]
+}
+
+func (cmd *Command) subcommand(word []byte) *Command {
+	for i := range cmd.Subcommands {
+		if sub := &cmd.Subcommands[i]; IsWord(word, sub.Name[len(cmd.Name)+1:]) {
+			return sub
+		}
+	}
+	return nil
 }
