@@ -20,6 +20,9 @@ type loopGroup struct {
 	inUse   atomic.Uint32 // connections belong on loops[:inUse]
 	serial  atomic.Uint32
 	running sync.WaitGroup
+	// contended says that in the last window the rest of the process kept busy over half
+	// of the processors that the loops leave it.
+	contended atomic.Bool
 
 	mu          sync.Mutex
 	governor    governor
@@ -38,7 +41,7 @@ func startLoops(s *Server) (*loopGroup, error) {
 	g.inUse.Store(uint32(max(count, 1)))
 	if g.elastic {
 		// Beyond a few processors, leave some to the collector, the journal and TLS.
-		count = min(procs-procs/4, 16)
+		count = min(procs-procs/4, runtime.NumCPU(), 16)
 		g.governor = governor{inUse: 1, most: count}
 	}
 	for range count {
@@ -103,9 +106,6 @@ func (g *loopGroup) crowded() bool { return g.inUse.Load() >= g.procs }
 
 // account takes a loop's timesheet, and ends the window if it is over.
 func (g *loopGroup) account(spent timesheet, now time.Time) {
-	if !g.elastic {
-		return
-	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.spent.busy += spent.busy
@@ -115,7 +115,11 @@ func (g *loopGroup) account(spent timesheet, now time.Time) {
 		return
 	}
 	ran := processorTime()
-	g.governor.judge(now, float64(g.spent.busy)/float64(window), float64(ran-g.ranBefore+g.spent.waiting)/float64(window))
-	g.inUse.Store(uint32(g.governor.inUse))
+	busy, served := float64(g.spent.busy)/float64(window), float64(ran-g.ranBefore+g.spent.waiting)/float64(window)
+	g.contended.Store(served-busy > (float64(g.procs)-float64(g.inUse.Load()))/2)
+	if g.elastic {
+		g.governor.judge(now, busy, served)
+		g.inUse.Store(uint32(g.governor.inUse))
+	}
 	g.spent, g.windowStart, g.ranBefore = timesheet{}, now, ran
 }

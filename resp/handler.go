@@ -16,7 +16,7 @@ const (
 	// Detach says that the command may run long and has not been run. It is
 	// passed to Command again on a goroutine where it holds up no other
 	// connection. It must not be returned while [Conn.Detached] is true. A
-	// command that runs long without it holds others up for some milliseconds.
+	// command that runs long without it holds others up for up to a fifth of a second.
 	Detach
 )
 

@@ -122,7 +122,7 @@ func (l *loop) await() (events []unix.EpollEvent, ok bool) {
 // processorIsSpare reports whether no other goroutine is likely to want the
 // loop's place in the scheduler while the loop waits.
 func (l *loop) processorIsSpare() bool {
-	return !l.group.crowded() && len(l.commits.running) == 0 && !l.watchdog.contended.Load()
+	return !l.group.crowded() && len(l.commits.running) == 0 && !l.group.contended.Load()
 }
 
 // takeInbox makes the sockets in the inbox due.

@@ -73,14 +73,15 @@ func (p *poller) poll() []unix.EpollEvent {
 	return p.take(func() (int, error) { return epollWaitRaw(p.set, p.events[:], 0) })
 }
 
-// spend returns the events that arrive within 20 ms. The runtime can interrupt it
-// to preempt the goroutine, and does so every 10 ms or more.
+// spend returns the events that arrive within some 150 ms, which cost about as much
+// to spend as one sleep does. The runtime ends a try every 20 ms, to preempt the goroutine.
 func (p *poller) spend() []unix.EpollEvent {
-	milliseconds := 40
-	return p.take(func() (int, error) {
-		milliseconds /= 2
-		return epollWaitRaw(p.set, p.events[:], milliseconds)
-	})
+	for range 8 {
+		if events, _ := p.try(func() (int, error) { return epollWaitRaw(p.set, p.events[:], 40) }); len(events) > 0 {
+			return events
+		}
+	}
+	return nil
 }
 
 // wait returns the events that arrive within 2 ms.
@@ -88,20 +89,28 @@ func (p *poller) wait() []unix.EpollEvent {
 	return p.take(func() (int, error) { return unix.EpollWait(p.set, p.events[:], 2) })
 }
 
-// take calls epollWait until no signal interrupts it. Being a call that is not
-// inlined, each try lets the runtime preempt the goroutine.
-//
-//go:noinline
+// take tries until no signal interrupts it.
 func (p *poller) take(epollWait func() (int, error)) []unix.EpollEvent {
 	for {
-		n, err := epollWait()
-		if err == nil {
-			return p.events[:n]
-		}
-		if !errors.Is(err, unix.EINTR) {
-			panic(fmt.Sprintf("resp: epoll_wait: %v", err))
+		if events, interrupted := p.try(epollWait); !interrupted {
+			return events
 		}
 	}
+}
+
+// try calls epollWait. Being a call that is not inlined, it lets the runtime preempt
+// the goroutine.
+//
+//go:noinline
+func (p *poller) try(epollWait func() (int, error)) (events []unix.EpollEvent, interrupted bool) {
+	n, err := epollWait()
+	if err == nil {
+		return p.events[:n], false
+	}
+	if !errors.Is(err, unix.EINTR) {
+		panic(fmt.Sprintf("resp: epoll_wait: %v", err))
+	}
+	return nil, true
 }
 
 // sleep parks the goroutine until the set may have events.

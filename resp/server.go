@@ -67,7 +67,7 @@ type timeouts struct {
 var (
 	defaultTimeouts = timeouts{
 		tick: time.Second, handshake: 10 * time.Second, flush: 30 * time.Second,
-		linger: time.Second, headStart: 50 * time.Millisecond, stall: 20 * time.Millisecond,
+		linger: time.Second, headStart: 50 * time.Millisecond, stall: 100 * time.Millisecond,
 	}
 	noLimits Limits
 )

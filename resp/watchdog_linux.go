@@ -1,11 +1,12 @@
 package resp
 
 import (
-	"runtime/metrics"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"skipq/internal/cron"
 )
 
 // A watchdog gives a loop to a new goroutine when the old one stays in a handler or
@@ -29,19 +30,16 @@ type watchdog struct {
 	// socket is the one whose handler is being called, or nil for a Commit.
 	socket *socket
 	armed  atomic.Bool
-	// contended says that goroutines were waiting for a processor at the last tick.
-	contended atomic.Bool
-	timer     *time.Timer
-	tick      time.Duration
+	timer  *time.Timer
+	tick   time.Duration
 
-	mu       sync.Mutex
-	seen     uint64 // calls at the last tick
-	runnable [1]metrics.Sample
+	mu   sync.Mutex
+	seen uint64 // calls at the last tick
 }
 
 func (l *loop) startWatchdog(tick time.Duration) {
 	w := &l.watchdog
-	w.tick, w.runnable[0].Name = tick, "/sched/goroutines/runnable:goroutines"
+	w.tick = tick
 	w.timer = time.AfterFunc(time.Hour, l.watch)
 	w.timer.Stop()
 }
@@ -56,7 +54,7 @@ func (w *watchdog) enter(s *socket) uint64 {
 
 func (w *watchdog) arm() {
 	if !w.armed.Load() && !w.armed.Swap(true) {
-		w.timer.Reset(w.tick)
+		w.timer.Reset(cron.Next(w.tick))
 	}
 }
 
@@ -76,9 +74,6 @@ func (l *loop) watch() {
 	w := &l.watchdog
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	metrics.Read(w.runnable[:])
-	w.contended.Store(w.runnable[0].Value.Uint64() > 0)
-
 	w.armed.Store(false) // before calls is read, so that a later call arms the timer itself
 	switch calls := w.calls.Load(); {
 	case calls != w.seen:

@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"slices"
 	"syscall"
 
@@ -79,6 +80,11 @@ func serve(ctx context.Context, args []string, stderr io.Writer) error {
 	defer closeLog()
 	if len(ignored) > 0 {
 		log.Warn().Strs("directives", ignored).Msg("these Redis settings have no effect in skipq")
+	}
+	// An event loop waits most cheaply when it may keep a processor of Go's scheduler to
+	// itself. With only one, a trickle of requests costs twice the CPU time.
+	if runtime.GOMAXPROCS(0) == 1 && os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(2)
 	}
 	err = server.Run(ctx, settings, log)
 	if err != nil && settings.LogFile != "" {
