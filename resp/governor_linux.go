@@ -13,7 +13,7 @@ const (
 	// saturated is the share of their time above which the loops in use want help.
 	saturated = 0.85
 	// worthwhile is how many times what fewer loops could do those in use must do.
-	worthwhile = 1.05
+	worthwhile = 1.1
 	// A spread that is undone within trialLength has failed. The next waits for
 	// firstPause, and then four times as long for each further failure.
 	trialLength              = 3 * loadWindow
@@ -26,21 +26,26 @@ const (
 //
 // Busy loops do not show that another would help: if the clients have the other
 // processors, it only takes turns with them, and every turn that it waits for
-// delays all its connections. So spreading is a trial, which stands only while
-// the loops do more than those before it could have done.
+// delays all its connections. Loops that contend for one lock are busy in vain too. So
+// spreading is a trial, which stands only while the loops do more than those before it did.
 type governor struct {
 	inUse, most int
 
 	before    int // inUse before the last change, if that was a spread, or else 0
 	spreadAt  time.Time
+	intake    float64 // in the window before spreadAt
 	pause     time.Duration
 	notBefore time.Time
 }
 
 // judge ends a window. busy is the mean number of loops that were in a turn, and
 // served a bound on how many of those got anywhere: the processors that the whole
-// process had, plus the loops that were waiting for a Commit.
-func (g *governor) judge(now time.Time, busy, served float64) {
+// process had, plus the loops that were waiting for a Commit. intake is the bytes
+// a second that they read.
+func (g *governor) judge(now time.Time, busy, served, intake float64) {
+	if g.before != 0 && g.intake > 0 {
+		served = min(served, float64(g.before)*intake/g.intake)
+	}
 	switch fewer := cmp.Or(g.before, (g.inUse+1)/2); {
 	case fewer < g.inUse && min(busy, served) <= worthwhile*float64(fewer):
 		if g.before != 0 {
@@ -48,7 +53,7 @@ func (g *governor) judge(now time.Time, busy, served float64) {
 		}
 		g.inUse, g.before = fewer, 0
 	case g.inUse < g.most && busy > saturated*float64(g.inUse) && !now.Before(g.notBefore):
-		g.inUse, g.before, g.spreadAt = min(2*g.inUse, g.most), g.inUse, now
+		g.inUse, g.before, g.spreadAt, g.intake = min(2*g.inUse, g.most), g.inUse, now, intake
 	}
 }
 

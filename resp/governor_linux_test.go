@@ -13,7 +13,7 @@ func TestLoopsInUseFollowTheLoad(t *testing.T) {
 		want int
 	}{{0.7, 1}, {0.9, 2}, {1.2, 2}, {1.9, 4}, {3.9, 6}, {6, 6}, {4.5, 6}, {4.5, 6}, {3, 4}, {3, 4}, {0.5, 2}, {0.5, 1}, {0, 1}, {1, 2}} {
 		now = now.Add(loadWindow)
-		if g.judge(now, step.load, step.load); g.inUse != step.want {
+		if g.judge(now, step.load, step.load, step.load); g.inUse != step.want {
 			t.Fatalf("window %d, load %v: %d loops in use, want %d", i, step.load, g.inUse, step.want)
 		}
 	}
@@ -25,7 +25,7 @@ func TestSpreadingWithoutASpareProcessorIsTriedEverMoreRarely(t *testing.T) {
 	run := func(windows int, processors float64) (spread []int) {
 		for i := range windows {
 			now = now.Add(loadWindow)
-			if g.judge(now, float64(g.inUse), min(processors, float64(g.inUse))); g.inUse > 1 {
+			if g.judge(now, float64(g.inUse), min(processors, float64(g.inUse)), float64(g.inUse)); g.inUse > 1 {
 				spread = append(spread, i)
 			}
 		}
@@ -56,7 +56,26 @@ func TestAFailedSpreadIsUndoneExactlyAndRemembered(t *testing.T) {
 		{2, 2, 4},
 	} {
 		now = now.Add(loadWindow)
-		if g.judge(now, step.busy, step.served); g.inUse != step.want {
+		if g.judge(now, step.busy, step.served, step.busy); g.inUse != step.want {
+			t.Fatalf("window %d: %d loops in use, want %d", i, g.inUse, step.want)
+		}
+	}
+}
+
+func TestASpreadThatKeepsLoopsBusyInVainIsUndone(t *testing.T) {
+	now, g := time.Now(), governor{inUse: 1, most: 2}
+	for i, step := range []struct {
+		intake float64
+		want   int
+	}{
+		{100, 2}, {180, 2}, {180, 2}, {180, 2}, {180, 2},
+		{50, 1}, // the load has changed, so it gets a trial of its own
+		{50, 2},
+		{52, 1},
+		{50, 1},
+	} {
+		now = now.Add(loadWindow)
+		if g.judge(now, float64(g.inUse), float64(g.inUse), step.intake); g.inUse != step.want {
 			t.Fatalf("window %d: %d loops in use, want %d", i, g.inUse, step.want)
 		}
 	}

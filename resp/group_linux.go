@@ -32,8 +32,11 @@ type loopGroup struct {
 }
 
 // A timesheet is how long loops were in a turn, and how much of that they waited
-// for a disk or for peers.
-type timesheet struct{ busy, waiting time.Duration }
+// for a disk or for peers, and how many bytes they read.
+type timesheet struct {
+	busy, waiting time.Duration
+	read          int
+}
 
 func startLoops(s *Server) (*loopGroup, error) {
 	count, procs := max(s.EventLoops, 0), runtime.GOMAXPROCS(0)
@@ -110,6 +113,7 @@ func (g *loopGroup) account(spent timesheet, now time.Time) {
 	defer g.mu.Unlock()
 	g.spent.busy += spent.busy
 	g.spent.waiting += spent.waiting
+	g.spent.read += spent.read
 	window := now.Sub(g.windowStart)
 	if window < loadWindow {
 		return
@@ -118,7 +122,7 @@ func (g *loopGroup) account(spent timesheet, now time.Time) {
 	busy, served := float64(g.spent.busy)/float64(window), float64(ran-g.ranBefore+g.spent.waiting)/float64(window)
 	g.contended.Store(served-busy > (float64(g.procs)-float64(g.inUse.Load()))/2)
 	if g.elastic {
-		g.governor.judge(now, busy, served)
+		g.governor.judge(now, busy, served, float64(g.spent.read)/window.Seconds())
 		g.inUse.Store(uint32(g.governor.inUse))
 	}
 	g.spent, g.windowStart, g.ranBefore = timesheet{}, now, ran

@@ -89,6 +89,7 @@ func (s *socket) step(l *loop) bool {
 		l.turn = append(l.turn, s)
 		if !s.overran {
 			data = s.read(l.buf)
+			l.spent.read += len(data)
 		}
 	}
 	call := l.watchdog.enter(s)
