@@ -1,6 +1,10 @@
 package call
 
-import "skipq/internal/large"
+import (
+	"slices"
+
+	"skipq/internal/large"
+)
 
 // ArgCopies keeps copies of argument lists in two allocations, which it reuses.
 type ArgCopies struct {
@@ -13,6 +17,7 @@ type ArgCopies struct {
 func (a *ArgCopies) Keep(args [][]byte) [][]byte {
 	const sliceHeader = 24
 	first := len(a.args)
+	a.args = slices.Grow(a.args, len(args))
 	for _, arg := range args {
 		if len(arg) > cap(a.bytes)-len(a.bytes) {
 			// Earlier copies keep the old block alive, so it is not copied.
