@@ -1,6 +1,7 @@
 package store
 
 import (
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -27,7 +28,7 @@ func (db DB) ExpireAt(key []byte) (int64, bool) {
 	if !s.Exists() {
 		return 0, false
 	}
-	return s.entry.expireAt, true
+	return s.expireAt(), true
 }
 
 // SetExpireAt makes key expire at the given Unix millisecond, and deletes it
@@ -47,7 +48,7 @@ func (db DB) SetExpireAt(key []byte, at int64) bool {
 // Persist takes away key's expiry, and reports whether it had one.
 func (db DB) Persist(key []byte) bool {
 	s := db.find(key)
-	if !s.Exists() || s.entry.expireAt == 0 {
+	if !s.Exists() || s.expireAt() == 0 {
 		return false
 	}
 	s.setExpiry(0)
@@ -62,7 +63,7 @@ func (s *slot) setExpiry(at int64) {
 
 // schedule sets the entry's expiry and sees that a sweep comes for it.
 func (s *slot) schedule(at int64) {
-	s.table().setExpiry(s.entry, at)
+	s.table().setExpiry(s.key, s.entry, at)
 	if at == 0 || at >= s.shard.nextExpiry.Load() {
 		return
 	}
@@ -72,9 +73,9 @@ func (s *slot) schedule(at int64) {
 	}
 }
 
-// hasExpired is false during replay, where an expiry is an effect like any other.
-func (tx *Tx) hasExpired(e *entry) bool {
-	return e.expireAt != 0 && !tx.replaying && tx.Now() > e.expireAt
+// hasPassed is false during replay, where an expiry is an effect like any other.
+func (tx *Tx) hasPassed(expireAt int64) bool {
+	return expireAt != 0 && !tx.replaying && tx.Now() > expireAt
 }
 
 // expire makes the slot's expired key look gone, and removes it unless the
@@ -151,9 +152,9 @@ func (tx *Tx) sweepShard(sh *shard, keys Shards) bool {
 	}
 	budget := sweepBatch
 	for index, t := range sh.tables {
-		for t != nil && budget > 0 && len(t.expiring) > 0 && tx.hasExpired(t.expiring[0]) {
+		for t != nil && budget > 0 && len(t.expiring) > 0 && tx.hasPassed(t.expiring[0].at) {
 			e := t.expiring[0]
-			s := slot{tx: tx, shard: sh, index: index, key: []byte(e.key), entry: e}
+			s := slot{tx: tx, shard: sh, index: index, key: []byte(e.key), entry: e.entry}
 			switch {
 			case index < Databases:
 				s.expire()
@@ -168,7 +169,7 @@ func (tx *Tx) sweepShard(sh *shard, keys Shards) bool {
 	next := int64(never)
 	for _, t := range sh.tables {
 		if t != nil && len(t.expiring) > 0 {
-			next = min(next, t.expiring[0].expireAt)
+			next = min(next, t.expiring[0].at)
 		}
 	}
 	sh.nextExpiry.Store(next)
@@ -176,26 +177,30 @@ func (tx *Tx) sweepShard(sh *shard, keys Shards) bool {
 }
 
 // expiryHeap orders a table's expiring entries, soonest first.
-type expiryHeap []*entry
+type expiryHeap []expiry
+
+type expiry struct {
+	at    int64
+	key   string
+	entry *entry
+}
 
 func (h expiryHeap) Len() int           { return len(h) }
-func (h expiryHeap) Less(i, j int) bool { return h[i].expireAt < h[j].expireAt }
+func (h expiryHeap) Less(i, j int) bool { return h[i].at < h[j].at }
 
 func (h expiryHeap) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]
-	h[i].heapIndex, h[j].heapIndex = int32(i), int32(j)
+	h[i].entry.inHeap, h[j].entry.inHeap = int32(i+1), int32(j+1)
 }
 
-func (h *expiryHeap) Push(x any) {
-	e := x.(*entry)
-	e.heapIndex = int32(len(*h))
-	*h = append(*h, e)
-}
+// Push and the result of Pop are not used: an expiry in an interface would allocate.
+func (h *expiryHeap) Push(any) { panic("store: append and fix instead") }
 
 func (h *expiryHeap) Pop() any {
 	last := len(*h) - 1
-	e := (*h)[last]
-	(*h)[last] = nil
-	*h = (*h)[:last]
-	return e
+	(*h)[last].entry.inHeap, (*h)[last] = 0, expiry{}
+	if *h = (*h)[:last]; last < cap(*h)/4 && cap(*h) > 64 {
+		*h = slices.Clone(*h)
+	}
+	return nil
 }

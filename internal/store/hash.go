@@ -49,7 +49,7 @@ func (h *Hash) Set(field, data []byte) bool {
 	switch {
 	case h.prepare() != nil:
 	case h.index == Delayed.recordTable(h.index%Databases):
-		h.link(value.NewPacked(&h.tx.store.tuning))
+		h.link(value.NewPacked())
 	default:
 		h.link(&value.Hash{})
 	}

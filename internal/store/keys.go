@@ -59,7 +59,7 @@ func (db DB) Usage(key []byte) (int64, bool) {
 	if !s.Exists() {
 		return 0, false
 	}
-	return s.entry.bytes(), true
+	return s.bytes(), true
 }
 
 // Delete removes key and its schedules, and reports whether key was there.
@@ -121,7 +121,7 @@ func (db DB) Copy(key []byte, to DB, dest []byte) bool {
 
 // transfer moves or copies the key to an empty slot.
 func (s *slot) transfer(how effect.Op, to slot) {
-	v, expireAt := s.prepare(), s.entry.expireAt
+	v, expireAt := s.prepare(), s.expireAt()
 	f := effect.Effect{Op: how, N: int64(to.index), A: to.key}
 	if how == effect.Move {
 		s.unlink()

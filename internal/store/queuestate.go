@@ -84,10 +84,12 @@ func (g *QueueState) readRates(r rates.Reading) {
 
 // flow counts elements that entered and left the slot's key.
 func (s *slot) flow(kind Kind, where rates.Place, in, out int) {
-	if s.index < Databases && !s.tx.replaying {
+	if s.counted() {
 		s.shard.rates.Add(s.index, s.key, kind, where, s.tx.store.second(), in, out)
 	}
 }
+
+func (s *slot) counted() bool { return s.index < Databases && !s.tx.replaying }
 
 // NoteConsumer remembers how a consumer reads key's scores, so that a QueueState
 // can tell the members that are due from those that are not.

@@ -1,11 +1,11 @@
 package store
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
 	"skipq/internal/store/rates"
-
 	"skipq/internal/store/zset"
 )
 
@@ -35,4 +35,37 @@ func TestScheduledSetIsStillOneAfterALongQuiet(t *testing.T) {
 	if keys := must(tx.DB(0).QueueKeys(tx.Hold)); len(keys) != 0 {
 		t.Errorf("an empty, quiet set is listed: %v", keys)
 	}
+}
+
+func TestAmongManySetsOnlyQueuesHaveRates(t *testing.T) {
+	f := newFixture()
+	add := func(db DB, key string, members int) *SortedSet {
+		z := must(db.SortedSet([]byte(key)))
+		for i := range members {
+			z.Put(zset.Entry{Member: fmt.Append(nil, i)})
+		}
+		return &z
+	}
+	f.transact(func(db DB) {
+		add(db, "early", 1)
+		for i := range 10_000 {
+			add(db, fmt.Sprint("set:", i), 3)
+		}
+		add(db, "early", 2)
+		add(db, "late", 3)
+		add(db, "long", 20)
+		add(db, "popped", 3).Pop(false)
+		add(db, "popped", 3)
+		for key, want := range map[string]QueueState{
+			"early":  {Len: 2, In: 2},
+			"late":   {Len: 3},
+			"long":   {Len: 20, In: 5},
+			"popped": {Len: 3, In: 1, Out: 1, Consumed: true},
+		} {
+			g := db.QueueState([]byte(key))
+			if g.Kind != KindSortedSet || g.Len != want.Len || g.In != want.In || g.Out != want.Out || g.Consumed != want.Consumed {
+				t.Errorf("%s: state = %+v, want %+v", key, g, want)
+			}
+		}
+	})
 }

@@ -24,7 +24,7 @@ func (db DB) AverageTTL() int64 {
 	for t := range db.tables() {
 		for range min(samplesPerShard, len(t.expiring)) {
 			e := t.expiring[rand.IntN(len(t.expiring))]
-			sum += float64(max(e.expireAt-db.tx.Now(), 0))
+			sum += float64(max(e.at-db.tx.Now(), 0))
 			n++
 		}
 	}
@@ -39,7 +39,7 @@ func (db DB) Keys() iter.Seq2[string, Kind] {
 	return func(yield func(string, Kind) bool) {
 		for t := range db.tables() {
 			for key, e := range t.entries.All() {
-				if (db.index >= Databases || !db.tx.hasExpired(e)) && !yield(key, e.value.Kind()) {
+				if (db.index >= Databases || !db.tx.hasPassed(t.expireAt(e))) && !yield(key, e.value.Kind()) {
 					return
 				}
 			}
@@ -64,7 +64,7 @@ func (db DB) Scan(cursor uint64, count int, yield func(key string, kind Kind)) u
 			}
 			within = t.entries.Scan(within, count, func(key string, e *entry) {
 				count--
-				if !db.tx.hasExpired(e) {
+				if !db.tx.hasPassed(t.expireAt(e)) {
 					yield(key, e.value.Kind())
 				}
 			})
@@ -79,7 +79,7 @@ func (db DB) RandomKey() (string, bool) {
 		pick := rand.IntN(keys)
 		for t := range db.tables() {
 			if pick -= t.entries.Len(); pick < 0 {
-				if key, e := t.entries.Random(); !db.tx.hasExpired(e) {
+				if key, e := t.entries.Random(); !db.tx.hasPassed(t.expireAt(e)) {
 					return key, true
 				}
 				break

@@ -141,12 +141,12 @@ type Alarm struct {
 // SetAlarm sets a kind's alarm. It must be called before the store has data.
 func (s *Store) SetAlarm(t ScheduleKind, alarm Alarm) { s.alarms[t] = alarm }
 
-// armAlarm follows a Put in a side table. In a table of times, an entry's expireAt
+// armAlarm follows a Put in a side table. In a table of times, a key's expireAt
 // is no expiry but a lower bound on when its alarm next rings. It is derived
 // from the data, and so is right after a replay, a rename or a swap.
 func (s *slot) armAlarm(e zset.Entry) {
 	if t, ok := timedKind(s.index); ok && s.tx.store.alarms[t].Ring != nil {
-		if at := s.tx.store.ringsAfter(t, e); s.entry.expireAt == 0 || at < s.entry.expireAt {
+		if at := s.tx.store.ringsAfter(t, e); s.expireAt() == 0 || at < s.expireAt() {
 			s.schedule(at)
 		}
 	}

@@ -20,12 +20,12 @@ import (
 type Shared struct {
 	tx *Tx
 	// shard is the one that is read-locked, or nil.
-	shard   *shard
-	index   int
-	entry   *entry
-	key     []byte
-	members *zset.Set
-	policy  *Policy
+	shard    *shard
+	index    int
+	expireAt int64
+	key      []byte
+	members  *zset.Set
+	policy   *Policy
 	// in and out count the members that the key's counter has yet to hear of.
 	in, out int
 	// where is atFront if any of them was popped.
@@ -39,13 +39,13 @@ type Shared struct {
 // Lock or shares another, so a pipelined run on one key takes one lock.
 func (tx *Tx) Share(db int, key []byte) *Shared {
 	z := &tx.shared
-	if z.shard == nil || z.index != db || z.entry.key != string(key) {
+	if z.shard == nil || z.index != db || string(z.key) != string(key) {
 		tx.Release()
 		if !z.acquire(db, key) {
 			return nil
 		}
 	}
-	if tx.now = 0; tx.hasExpired(z.entry) {
+	if tx.now = 0; tx.hasPassed(z.expireAt) {
 		tx.Release()
 		return nil
 	}
@@ -69,7 +69,7 @@ func (z *Shared) acquire(db int, key []byte) bool {
 		s.shard.mu.RUnlock()
 		return false
 	}
-	z.shard, z.index, z.entry, z.members = s.shard, db, s.entry, v.Members
+	z.shard, z.index, z.expireAt, z.members = s.shard, db, s.expireAt(), v.Members
 	z.key = append(z.key[:0], key...)
 	return true
 }
@@ -96,7 +96,7 @@ func (tx *Tx) Release() {
 	}
 	tx.settle()
 	z.shard.mu.RUnlock()
-	z.shard, z.entry, z.members = nil, nil, nil
+	z.shard, z.members = nil, nil
 }
 
 // Cold reports whether the set is large enough for a Forecast to pay.

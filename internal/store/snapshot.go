@@ -67,9 +67,9 @@ func (s *Store) Snapshot(cut func()) (*Snapshot, error) {
 
 func (s *Store) mustPreserve(e *entry) bool { return s.snapshotting && e.epoch != s.epoch }
 
-func (sh *shard) preserve(s *Store, t *table, e *entry) {
+func (sh *shard) preserve(s *Store, t *table, key string, e *entry) {
 	e.epoch = s.epoch
-	sh.preserved = append(sh.preserved, frozenKey{t.origin, e.key, e.expireAt, e.value.Freeze()})
+	sh.preserved = append(sh.preserved, frozenKey{t.origin, key, t.expireAt(e), e.value.Freeze()})
 }
 
 // Each yields records that, applied in order to an empty store, build the
@@ -110,9 +110,9 @@ func (snap *Snapshot) freezeBatch(shard int, t *table, cursor uint64) ([]frozenK
 	sh := &s.shards[shard]
 	snap.tx.LockWhenFree(1 << shard)
 	defer snap.tx.Unlock()
-	cursor = t.entries.Scan(cursor, snapshotBatch, func(_ string, e *entry) {
+	cursor = t.entries.Scan(cursor, snapshotBatch, func(key string, e *entry) {
 		if s.mustPreserve(e) {
-			sh.preserve(s, t, e)
+			sh.preserve(s, t, key, e)
 		}
 	})
 	keys := sh.preserved

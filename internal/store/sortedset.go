@@ -10,7 +10,7 @@ import (
 )
 
 // noMembers stands in for a missing key, and is only read.
-var noMembers = zset.New(&zset.Tuning{})
+var noMembers = new(zset.Set)
 
 // SortedSet is a handle on a key that holds a sorted set or nothing.
 type SortedSet struct{ slot }
@@ -65,13 +65,13 @@ func (z *SortedSet) Scan(cursor uint64, count int, yield func(zset.Entry)) uint6
 // new. The score must not be NaN.
 func (z *SortedSet) Put(e zset.Entry) bool {
 	if z.prepare() == nil {
-		z.link(value.Sorted{Members: zset.New(&z.tx.store.tuning)})
+		z.link(value.Sorted{Members: new(zset.Set)})
 	}
 	set := z.read()
 	before := set.Bytes()
-	_, existed := set.Put(e)
-	if !existed {
-		z.flow(KindSortedSet, rates.Inside, 1, 0)
+	_, existed := set.Put(&z.tx.store.tuning, e)
+	if !existed && z.counted() {
+		z.shard.rates.AddMember(z.index, z.key, z.tx.store.second(), set.Len())
 	}
 	z.emit(effect.OfMember(e), z.grownFrom(before))
 	z.armAlarm(e)

@@ -95,8 +95,8 @@ func dump(t *testing.T, s *Store) string {
 					continue
 				}
 				for key, e := range table.entries.All() {
-					total += e.bytes()
-					lines = append(lines, fmt.Sprintf("%d %q %s", index, key, describe(e, index)))
+					total += (&slot{key: []byte(key), entry: e}).bytes()
+					lines = append(lines, fmt.Sprintf("%d %q %s", index, key, describe(table, e, index)))
 				}
 			}
 		}
@@ -113,7 +113,7 @@ func dump(t *testing.T, s *Store) string {
 	return strings.Join(lines, "\n")
 }
 
-func describe(e *entry, index int) string {
+func describe(t *table, e *entry, index int) string {
 	var parts []string
 	image := e.value.Clone().Freeze()
 	defer release([]frozenKey{{image: image}})
@@ -125,7 +125,7 @@ func describe(e *entry, index int) string {
 		slices.Sort(parts)
 	}
 	if index < Databases {
-		parts = append(parts, fmt.Sprint("expires ", e.expireAt))
+		parts = append(parts, fmt.Sprint("expires ", t.expireAt(e)))
 	}
 	return strings.Join(parts, " ")
 }

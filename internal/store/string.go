@@ -20,13 +20,13 @@ func (db DB) SetString(key, data []byte, keepTTL bool) {
 	s := String{db.find(key)}
 	var expireAt int64
 	if s.Exists() && keepTTL {
-		expireAt = s.entry.expireAt
+		expireAt = s.expireAt()
 	}
 	if _, isString := s.value().(*value.String); !isString && s.Exists() {
 		s.delete()
 	}
 	s.Set(data)
-	if s.entry.expireAt != expireAt {
+	if s.expireAt() != expireAt {
 		s.setExpiry(expireAt)
 	}
 }

@@ -12,21 +12,17 @@ import (
 // entryOverhead approximates what a key costs besides its name and elements.
 const entryOverhead = 160
 
-// entry is a key with its value.
+// entry is a key's value. Its name is in the table, and its expiry in the table's heap.
 type entry struct {
-	key string
 	// value is nil once the entry has left its table.
 	value value.Value
-	// expireAt is in Unix milliseconds. It is 0 for a key that never expires,
-	// and otherwise the entry is in its table's heap at heapIndex. In a side table
-	// it is an alarm instead; see armAlarm.
-	expireAt  int64
-	heapIndex int32
+	// inHeap is one more than the index of its expiry, or 0 if it has none.
+	inHeap int32
 	// epoch is the last snapshot that has no more need of this entry.
 	epoch uint32
 }
 
-func (e *entry) bytes() int64 { return entryOverhead + int64(len(e.key)) + e.value.Bytes() }
+func (s *slot) bytes() int64 { return entryOverhead + int64(len(s.key)) + s.entry.value.Bytes() }
 
 // table is the part of one database, or of one of its side tables, in one shard.
 type table struct {
@@ -38,16 +34,26 @@ type table struct {
 	origin int
 }
 
-func (t *table) setExpiry(e *entry, at int64) {
-	was := e.expireAt
-	e.expireAt = at
+// expireAt is in Unix milliseconds, and 0 for a key that never expires. In a side
+// table it is an alarm instead; see armAlarm.
+func (t *table) expireAt(e *entry) int64 {
+	if e.inHeap == 0 {
+		return 0
+	}
+	return t.expiring[e.inHeap-1].at
+}
+
+func (t *table) setExpiry(key []byte, e *entry, at int64) {
 	switch {
-	case was == 0 && at != 0:
-		heap.Push(&t.expiring, e)
-	case was != 0 && at == 0:
-		heap.Remove(&t.expiring, int(e.heapIndex))
-	case was != 0:
-		heap.Fix(&t.expiring, int(e.heapIndex))
+	case at != 0:
+		if e.inHeap == 0 {
+			t.expiring = append(t.expiring, expiry{key: t.entries.Key(key), entry: e})
+			e.inHeap = int32(len(t.expiring))
+		}
+		t.expiring[e.inHeap-1].at = at
+		heap.Fix(&t.expiring, int(e.inHeap-1))
+	case e.inHeap != 0:
+		heap.Remove(&t.expiring, int(e.inHeap-1))
 	}
 }
 
@@ -68,7 +74,7 @@ func (db DB) find(key []byte) slot {
 	tx.mustHold(1 << i)
 	s := slot{tx: tx, shard: &tx.store.shards[i], index: db.index, key: key}
 	s.load()
-	if s.entry != nil && db.index < Databases && tx.hasExpired(s.entry) {
+	if s.entry != nil && db.index < Databases && tx.hasPassed(s.expireAt()) {
 		s.expire()
 	}
 	return s
@@ -91,6 +97,8 @@ func (s *slot) load() {
 }
 
 func (s *slot) table() *table { return s.shard.tables[s.index] }
+
+func (s *slot) expireAt() int64 { return s.table().expireAt(s.entry) }
 
 // value returns what the key holds, or nil.
 func (s *slot) value() value.Value {
@@ -117,7 +125,7 @@ func (s *slot) prepare() value.Value {
 		s.load() // another handle may have made the key since
 	}
 	if s.entry != nil && s.tx.store.mustPreserve(s.entry) {
-		s.shard.preserve(s.tx.store, s.table(), s.entry)
+		s.shard.preserve(s.tx.store, s.table(), string(s.key), s.entry)
 	}
 	return s.value()
 }
@@ -169,16 +177,16 @@ func (s *slot) link(v value.Value) {
 		s.shard.tables[s.index] = &table{}
 		s.shard.hasSideTables = s.shard.hasSideTables || s.index >= Databases
 	}
-	s.entry = &entry{key: string(s.key), value: v, epoch: s.tx.store.epoch}
-	s.table().entries.PutString(s.entry.key, s.entry)
-	s.grow(s.entry.bytes())
+	s.entry = &entry{value: v, epoch: s.tx.store.epoch}
+	s.table().entries.Put(s.key, s.entry)
+	s.grow(s.bytes())
 }
 
 // unlink empties the slot. The caller emits the effect.
 func (s *slot) unlink() {
 	t, e := s.table(), s.entry
-	s.grow(-e.bytes())
-	t.setExpiry(e, 0)
+	s.grow(-s.bytes())
+	t.setExpiry(s.key, e, 0)
 	t.entries.Delete(s.key)
 	e.value, s.entry = nil, nil
 }

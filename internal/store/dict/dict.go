@@ -19,7 +19,7 @@ var seed = maphash.MakeSeed()
 
 // Map maps strings to values. The zero Map is empty and ready for use.
 //
-// Len, Get, All, Scan and Random only read, and may run together. Every other
+// Len, Get, Key, All, Scan and Random only read, and may run together. Every other
 // method, Clone included, needs the map to itself.
 type Map[V any] struct {
 	small page[V]   // the entries, while large is nil
@@ -36,34 +36,36 @@ func (m *Map[V]) Len() int {
 
 // Get returns the value under key.
 func (m *Map[V]) Get(key []byte) (v V, ok bool) {
+	if e := m.lookup(key); e != nil {
+		return e.value, true
+	}
+	return v, false
+}
+
+// Key returns the map's own copy of key, which must be there.
+func (m *Map[V]) Key(key []byte) string { return m.lookup(key).key }
+
+func (m *Map[V]) lookup(key []byte) *entry[V] {
 	hash := maphash.Bytes(seed, key)
 	p := &m.small
 	if m.large != nil {
 		p = &m.large.bucketAt(position(hash)).page
 	}
-	if i := find(p, hash, key); i >= 0 {
-		return p.entries[i].value, true
+	if i := p.find(hash, key); i >= 0 {
+		return &p.entries[i]
 	}
-	return v, false
+	return nil
 }
 
 // Put stores v under key, which it copies if it is new, and returns the value
 // that v replaces.
 func (m *Map[V]) Put(key []byte, v V) (old V, existed bool) {
-	return put(m, maphash.Bytes(seed, key), key, v)
-}
-
-// PutString is like Put, but keeps key without copying it.
-func (m *Map[V]) PutString(key string, v V) (old V, existed bool) {
-	return put(m, maphash.String(seed, key), key, v)
-}
-
-func put[V any, K text](m *Map[V], hash uint64, key K, v V) (old V, existed bool) {
+	hash := maphash.Bytes(seed, key)
 	p := &m.small
 	if m.large != nil {
 		p = &m.large.writable(position(hash)).page
 	}
-	if i := find(p, hash, key); i >= 0 {
+	if i := p.find(hash, key); i >= 0 {
 		old, p.entries[i].value = p.entries[i].value, v
 		return old, true
 	}
@@ -83,14 +85,14 @@ func (m *Map[V]) Delete(key []byte) (old V, existed bool) {
 	hash := maphash.Bytes(seed, key)
 	t := m.large
 	if t == nil {
-		i := find(&m.small, hash, key)
+		i := m.small.find(hash, key)
 		if i < 0 {
 			return old, false
 		}
 		return m.small.remove(i), true
 	}
 	pos := position(hash)
-	i := find(&t.bucketAt(pos).page, hash, key)
+	i := t.bucketAt(pos).find(hash, key)
 	if i < 0 {
 		return old, false
 	}

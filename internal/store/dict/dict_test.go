@@ -60,7 +60,7 @@ func change(t *testing.T, r *rand.Rand, m *Map[int], model map[string]int, growt
 		old, existed = m.Delete(k)
 		delete(model, string(k))
 	} else {
-		old, existed = m.PutString(string(k), v)
+		old, existed = m.Put(k, v)
 		model[string(k)] = v
 	}
 	if old != want || existed != had {

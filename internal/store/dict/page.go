@@ -8,8 +8,6 @@ import (
 // pageSize is the most entries that a page holds.
 const pageSize = 128
 
-type text interface{ string | []byte }
-
 type entry[V any] struct {
 	value V // first, so that an empty struct takes no padding
 	key   string
@@ -26,7 +24,7 @@ type page[V any] struct {
 func tag(hash uint64) byte { return byte(hash) }
 
 // find returns the index of key in p, or -1.
-func find[V any, K text](p *page[V], hash uint64, key K) int {
+func (p *page[V]) find(hash uint64, key []byte) int {
 	for i := 0; ; i++ {
 		skip := bytes.IndexByte(p.tags[i:], tag(hash))
 		if skip < 0 {

@@ -16,6 +16,8 @@ const (
 	rateWindow = 10
 	// countersPerShard bounds the memory that counters take, at about 16,000 queues.
 	countersPerShard = 256
+	// Beyond this many counters in a shard, a key must show that it is a queue to get one.
+	freeCounters = 16
 	// missesPerTry keeps a stream of one-off keys from turning the counters over.
 	missesPerTry = 8
 	// quiet is the traffic under which a key has hardly been used.
@@ -64,10 +66,26 @@ const (
 func (ms *Counters) Add(db int, key []byte, kind value.Kind, where Place, now int64, in, out int) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
-	m := ms.of(db, key, now)
-	if m == nil {
+	if m := ms.of(db, key, now); m != nil {
+		m.add(kind, where, now, in, out)
+	}
+}
+
+// AddMember counts a member that entered a sorted set, which now has so many. A
+// counter is larger than a small set, so where there are many, a set that is only
+// added to has none until it has grown.
+func (ms *Counters) AddMember(db int, key []byte, now int64, members int) {
+	ms.mu.Lock()
+	defer ms.mu.Unlock()
+	if members < quiet && ms.count >= freeCounters && ms.byKey[db][string(key)] == nil {
 		return
 	}
+	if m := ms.of(db, key, now); m != nil {
+		m.add(value.KindSortedSet, Inside, now, 1, 0)
+	}
+}
+
+func (m *rateCounter) add(kind value.Kind, where Place, now int64, in, out int) {
 	for second := max(m.last+1, now-rateWindow+1); second <= now; second++ {
 		m.seconds[second%rateWindow].in, m.seconds[second%rateWindow].out = 0, 0
 	}

@@ -14,10 +14,10 @@ func (d *deadlines) add(member []byte, rank Rank) {
 		return
 	}
 	if d.byRank == nil {
-		*d = deadlines{zset.New(&indexTuning), zset.New(&indexTuning)}
+		*d = deadlines{new(zset.Set), new(zset.Set)}
 	}
-	d.byRank.Put(zset.Entry{Member: member[:labelSize], Score: rank.Value})
-	d.byDeadline.Put(zset.Entry{Member: member[:labelSize], Score: rank.Deadline})
+	d.byRank.Put(&indexTuning, zset.Entry{Member: member[:labelSize], Score: rank.Value})
+	d.byDeadline.Put(&indexTuning, zset.Entry{Member: member[:labelSize], Score: rank.Deadline})
 }
 
 func (d *deadlines) remove(member []byte) {

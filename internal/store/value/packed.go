@@ -20,7 +20,7 @@ import (
 type packedHash struct{ entries *zset.Set }
 
 // NewPacked returns an empty hash that is packed.
-func NewPacked(tuning *zset.Tuning) FieldTable { return packedHash{zset.New(tuning)} }
+func NewPacked() FieldTable { return packedHash{new(zset.Set)} }
 
 var packedSeed = maphash.MakeSeed()
 
@@ -74,7 +74,7 @@ func (v packedHash) Put(field []byte, operand Operand) (existed bool) {
 	member := large.Grow(nil, binary.MaxVarintLen64+len(field)+len(data))
 	member = append(append(binary.AppendUvarint(member, uint64(len(field))), field...), data...)
 	existed = v.Remove(field)
-	v.entries.Put(zset.Entry{Member: member, Score: fieldScore(field)})
+	v.entries.Put(&indexTuning, zset.Entry{Member: member, Score: fieldScore(field)})
 	return existed
 }
 

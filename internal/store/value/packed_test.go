@@ -12,7 +12,7 @@ import (
 
 // It grows out of the sorted set's small form, and shrinks back into it.
 func TestPackedHashIsAMap(t *testing.T) {
-	r, hash, want := rand.New(rand.NewPCG(1, 0)), packedHash{zset.New(&zset.Tuning{})}, map[string]string{}
+	r, hash, want := rand.New(rand.NewPCG(1, 0)), packedHash{new(zset.Set)}, map[string]string{}
 	for step := range 12000 {
 		field := strings.Repeat("f", r.IntN(2)*200) + fmt.Sprint(r.IntN(300))
 		old, had := want[field]

@@ -23,6 +23,7 @@ import (
 // replay the same after a snapshot.
 type RankedList struct {
 	entries *zset.Set
+	tuning  *zset.Tuning
 	// firstTurn and lastTurn bound the turns of all entries.
 	firstTurn, lastTurn int64
 	scratch             []byte
@@ -46,7 +47,7 @@ func (v *RankedList) Put(rank Rank, turn int64, element []byte) {
 	member := binary.BigEndian.AppendUint64(v.scratch[:0], math.Float64bits(rank.Value))
 	member = binary.BigEndian.AppendUint64(member, uint64(turn)^1<<63)
 	member = append(large.Grow(binary.BigEndian.AppendUint32(member, rank.Hint), len(element)), element...)
-	v.entries.Put(zset.Entry{Member: member, Score: rank.Value, Deliveries: rank.Deliveries})
+	v.entries.Put(v.tuning, zset.Entry{Member: member, Score: rank.Value, Deliveries: rank.Deliveries})
 	v.firstTurn, v.lastTurn = min(v.firstTurn, turn), max(v.lastTurn, turn)
 	v.deadlines.add(member, rank)
 	v.keep(member)
@@ -65,7 +66,7 @@ func (v *RankedList) keep(buffer []byte) {
 
 // RankList makes a ranked list of a plain one, all at rank 0.
 func RankList(plain List, tuning *zset.Tuning) *RankedList {
-	v := &RankedList{entries: zset.New(tuning)}
+	v := &RankedList{entries: new(zset.Set), tuning: tuning}
 	for i, element := range plain.Elements(0, plain.Len(), true) {
 		v.Put(Rank{}, int64(plain.Len()-1-i), []byte(element))
 	}
@@ -78,7 +79,7 @@ func (v *RankedList) Bytes() int64  { return v.entries.Bytes() }
 func (v *RankedList) Freeze() Image { return rankedImage{v.entries.Freeze()} }
 
 func (v *RankedList) Clone() Value {
-	return &RankedList{entries: v.entries.Clone(), firstTurn: v.firstTurn, lastTurn: v.lastTurn}
+	return &RankedList{entries: v.entries.Clone(), tuning: v.tuning, firstTurn: v.firstTurn, lastTurn: v.lastTurn}
 }
 
 type rankedImage struct{ *zset.Image }

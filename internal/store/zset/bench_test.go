@@ -26,10 +26,10 @@ func (w workload) entry(buf []byte, i int) ([]byte, float64) {
 }
 
 func (w workload) fill() *Set {
-	s, buf := New(new(Tuning)), make([]byte, w.size)
+	s, buf := new(Set), make([]byte, w.size)
 	for i := range w.members {
 		if member, score := w.entry(buf, i); s.SharedAdd(member, score, Condition{}, nil) == NeedExclusive {
-			s.Put(Entry{Member: member, Score: score})
+			s.Put(plain, Entry{Member: member, Score: score})
 		}
 	}
 	return s
@@ -74,7 +74,7 @@ func BenchmarkFillAndDrain(b *testing.B) {
 func BenchmarkQueries(b *testing.B) {
 	w := workload{members: 1_000_000, size: 16, score: randomScore}
 	s, buf := w.fill(), make([]byte, w.size)
-	s.Put(Entry{Member: []byte("middle"), Score: 0.5})
+	s.Put(plain, Entry{Member: []byte("middle"), Score: 0.5})
 	for name, query := range map[string]func(){
 		"none":  func() {},
 		"rank":  func() { s.Rank([]byte("middle")) },
@@ -105,7 +105,7 @@ func BenchmarkShallow(b *testing.B) {
 	b.ReportAllocs()
 	for i := w.members; b.Loop(); i++ {
 		member, _ := w.entry(buf, i)
-		s.Put(Entry{Member: member, Score: float64(i)})
+		s.Put(plain, Entry{Member: member, Score: float64(i)})
 		s.Pop(false, buf[:0])
 	}
 }

@@ -40,6 +40,8 @@ type Tuning struct {
 	Now atomic.Int64
 }
 
+func (t *Tuning) now() uint32 { return uint32(t.Now.Load()) }
+
 // Recorder is told of each change that a shared operation makes, while the
 // locks that order the change are held. It must not call the set or keep the
 // member's bytes.

@@ -70,7 +70,7 @@ type Image struct {
 // size. The image before must have been released.
 func (s *Set) Freeze() *Image {
 	if s.large == nil {
-		return &Image{records: s.small.data, slots: bytes.Clone(s.small.slots())}
+		return &Image{records: s.small.buffer(), slots: bytes.Clone(s.small.slots())}
 	}
 	for i := range s.large.stripes {
 		st := &s.large.stripes[i]

@@ -62,7 +62,7 @@ func TestImageUnderChurn(t *testing.T) {
 		}()
 		inParallel(rng, 3, churn)
 		for i := range 300 {
-			s.Put(Entry{Member: name(rng.IntN(6000)), Score: float64(i), Deliveries: 1})
+			s.Put(plain, Entry{Member: name(rng.IntN(6000)), Score: float64(i), Deliveries: 1})
 			s.Pop(i%2 == 0, nil)
 			s.CountBelow(float64(i), true)
 		}
@@ -107,8 +107,8 @@ func TestAbandonedImageLeavesNoTrace(t *testing.T) {
 }
 
 func TestImageOfASmallSetCopiesNoMember(t *testing.T) {
-	s := New(new(Tuning))
-	s.Put(Entry{Member: make([]byte, smallBytes/2)})
+	s := new(Set)
+	s.Put(plain, Entry{Member: make([]byte, smallBytes/2)})
 	kept, _ := s.Get(make([]byte, smallBytes/2))
 	shared := false
 	err := s.Freeze().Each(func(e Entry) error {

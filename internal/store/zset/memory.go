@@ -18,7 +18,7 @@ func (s *Set) Bytes() int64 {
 	if s.large != nil {
 		return s.large.settled.Load()
 	}
-	return int64(unsafe.Sizeof(*s)) + int64(cap(s.small.data))
+	return int64(unsafe.Sizeof(*s)) + int64(len(s.small.buffer()))
 }
 
 // Settle brings Bytes up to date and returns by how much it grew. It may run with
@@ -64,7 +64,7 @@ func (s *Set) WantsCompacting() bool {
 	if s.large == nil || !s.large.compaction.due.Load() {
 		return false
 	}
-	asked, now := &s.large.compaction.asked, s.tuning.Now.Load()
+	asked, now := &s.large.compaction.asked, s.large.tuning.Now.Load()
 	return asked.Load() != now && asked.Swap(now) != now
 }
 

@@ -18,12 +18,12 @@ func checkBytes(t *testing.T, when string, reported int64, held int) {
 
 func TestBytesAreTrueOfSmallSets(t *testing.T) {
 	for _, members := range []int{1, 3, 50, smallMembers + 1} {
-		tuning, sets := new(Tuning), make([]*Set, 20_000/members)
+		sets := make([]*Set, 20_000/members)
 		before, reported := liveHeap(), int64(0)
 		for i := range sets {
-			sets[i] = New(tuning)
+			sets[i] = new(Set)
 			for j := range members {
-				sets[i].Put(Entry{Member: fmt.Appendf(nil, "member:%09d", j)})
+				sets[i].Put(plain, Entry{Member: fmt.Appendf(nil, "member:%09d", j)})
 			}
 			reported += sets[i].Bytes()
 		}
@@ -35,8 +35,10 @@ func TestBytesAreTrueOfSmallSets(t *testing.T) {
 func TestMemoryIsReportedAndGivenBack(t *testing.T) {
 	const members = 40_000
 	rng, next := testseed.Rand(t), 0
+	tuning := new(Tuning)
+	tuning.Now.Store(1)
 	add := func(s *Set, size int) {
-		s.Put(Entry{Member: fmt.Appendf(nil, "%0*d", size, next), Score: rng.Float64()})
+		s.Put(tuning, Entry{Member: fmt.Appendf(nil, "%0*d", size, next), Score: rng.Float64()})
 		next++
 	}
 	for name, load := range map[string]struct {
@@ -58,8 +60,7 @@ func TestMemoryIsReportedAndGivenBack(t *testing.T) {
 			}
 		}, true, 175},
 	} {
-		s, before := New(new(Tuning)), liveHeap()
-		s.tuning.Now.Store(1)
+		s, before := new(Set), liveHeap()
 		for range members {
 			add(s, 100)
 		}
@@ -81,9 +82,9 @@ func TestMemoryIsReportedAndGivenBack(t *testing.T) {
 
 func TestOneSweepGathersScatteredSurvivors(t *testing.T) {
 	const members = 40_000
-	rng, s := testseed.Rand(t), New(new(Tuning))
+	rng, s := testseed.Rand(t), new(Set)
 	for i := range members {
-		s.Put(Entry{Member: fmt.Appendf(nil, "%0100d", i), Score: rng.Float64()})
+		s.Put(plain, Entry{Member: fmt.Appendf(nil, "%0100d", i), Score: rng.Float64()})
 	}
 	full := s.Bytes()
 	for range members * 19 / 20 {
@@ -97,9 +98,9 @@ func TestOneSweepGathersScatteredSurvivors(t *testing.T) {
 
 func TestImageOutlastsCompaction(t *testing.T) {
 	const members = 12_000
-	rng, s := testseed.Rand(t), New(new(Tuning))
+	rng, s := testseed.Rand(t), new(Set)
 	for i := range members {
-		s.Put(Entry{Member: fmt.Appendf(nil, "%060d", i), Score: rng.Float64()})
+		s.Put(plain, Entry{Member: fmt.Appendf(nil, "%060d", i), Score: rng.Float64()})
 	}
 	for range members * 2 / 3 {
 		s.Pop(false, nil)

@@ -13,6 +13,9 @@ import (
 	"skipq/internal/testkit/testseed"
 )
 
+// plain is the Tuning of the tests that change none of it.
+var plain = new(Tuning)
+
 func same(a, b Entry) bool {
 	return bytes.Equal(a.Member, b.Member) && math.Float64bits(a.Score) == math.Float64bits(b.Score) &&
 		a.Arrival == b.Arrival && a.Deliveries == b.Deliveries
@@ -122,10 +125,11 @@ func checkStructure(t *testing.T, s *Set) {
 // trial applies random operations to a set and its model.
 type trial struct {
 	*testing.T
-	rng   *rand.Rand
-	set   *Set
-	model *model
-	entry func(*rand.Rand) Entry
+	rng    *rand.Rand
+	set    *Set
+	tuning *Tuning
+	model  *model
+	entry  func(*rand.Rand) Entry
 }
 
 func (t *trial) expect(op string, got Entry, gotOK bool, want Entry, wantOK bool) {
@@ -140,10 +144,10 @@ func (t *trial) add() {
 	want, existed := t.model.members[string(e.Member)]
 	if !t.set.Concurrent() || t.rng.IntN(2) == 0 {
 		passed := copyOf(e)
-		old, ok := t.set.Put(passed)
+		old, ok := t.set.Put(t.tuning, passed)
 		clear(passed.Member)
 		t.expect("Put", old, ok, want, existed)
-		t.model.put(e, t.set.tuning.Now.Load())
+		t.model.put(e, t.tuning.Now.Load())
 		return
 	}
 	c := []Condition{{}, {}, {NX: true}, {XX: true}, {GT: true}, {LT: true}}[t.rng.IntN(6)]
@@ -160,7 +164,7 @@ func (t *trial) add() {
 		t.Fatalf("SharedAdd(%+v, %+v) over %+v = %d, want %d", e, c, want, got, outcome)
 	}
 	if outcome == Added || outcome == Updated {
-		t.model.put(Entry{e.Member, e.Score, want.Arrival, want.Deliveries}, t.set.tuning.Now.Load())
+		t.model.put(Entry{e.Member, e.Score, want.Arrival, want.Deliveries}, t.tuning.Now.Load())
 	}
 }
 
@@ -250,7 +254,7 @@ func (t *trial) driveTo(size int) {
 		if step%8 == 0 {
 			t.query()
 			t.set.Compact(20)
-			t.set.tuning.Now.Add(int64(t.rng.IntN(4) - 1))
+			t.tuning.Now.Add(int64(t.rng.IntN(4) - 1))
 		}
 	}
 	t.model.compare(t.T, t.set)
@@ -283,7 +287,7 @@ func tiedEntry(rng *rand.Rand) Entry {
 func newTrial(t *testing.T, entry func(*rand.Rand) Entry) *trial {
 	tuning := new(Tuning)
 	tuning.Now.Store(1_800_000_000)
-	return &trial{t, testseed.Rand(t), New(tuning), newModel(), entry}
+	return &trial{t, testseed.Rand(t), new(Set), tuning, newModel(), entry}
 }
 
 func TestAgainstModel(t *testing.T) {
@@ -304,7 +308,7 @@ func TestCloneIsIndependent(t *testing.T) {
 	for _, size := range []int{20, 600} {
 		original := newTrial(t, variedEntry)
 		original.driveTo(size)
-		clone := &trial{t, original.rng, original.set.Clone(), newModel(), variedEntry}
+		clone := &trial{t, original.rng, original.set.Clone(), original.tuning, newModel(), variedEntry}
 		for _, e := range original.model.entries {
 			clone.model.put(e, original.model.born[string(e.Member)])
 		}
@@ -331,10 +335,10 @@ func TestCountBelowLex(t *testing.T) {
 }
 
 func TestMembersTooLongForTheSmallForm(t *testing.T) {
-	s, m := New(new(Tuning)), newModel()
+	s, m := new(Set), newModel()
 	for i := range 20 {
 		e := Entry{Member: bytes.Repeat([]byte{byte(i)}, smallBytes-1+i%3), Score: float64(-i)}
-		s.Put(e)
+		s.Put(plain, e)
 		m.put(e, 0)
 	}
 	for len(m.entries) > 0 {

@@ -18,18 +18,13 @@ import (
 	"skipq/queue"
 )
 
-// Set is a sorted set.
+// Set is a sorted set. The zero Set is empty and ready for use. It is two words,
+// since a server may hold millions of small ones.
 type Set struct {
-	tuning *Tuning
 	// small is empty while there is a large.
 	small small
 	large *large
 }
-
-// New returns an empty set.
-func New(t *Tuning) *Set { return &Set{tuning: t} }
-
-func (s *Set) now() uint32 { return uint32(s.tuning.Now.Load()) }
 
 // Len returns the number of members.
 func (s *Set) Len() int {
@@ -66,17 +61,18 @@ func (s *Set) Get(member []byte) (Entry, bool) {
 	return Entry{}, false
 }
 
-// Put adds e or replaces the entry of its member, which it returns.
-func (s *Set) Put(e Entry) (old Entry, existed bool) {
+// Put adds e or replaces the entry of its member, which it returns. Every
+// call on one set must bring the same Tuning.
+func (s *Set) Put(t *Tuning, e Entry) (old Entry, existed bool) {
 	if s.large == nil && !s.small.fits(e.Member) {
-		s.grow()
+		s.grow(t)
 	}
 	if s.large != nil {
-		old, existed = s.large.put(&e, s.now())
+		old, existed = s.large.put(&e, t.now())
 		s.large.settle()
 		return old, existed
 	}
-	return s.small.put(&e, s.now())
+	return s.small.put(&e, t.now())
 }
 
 // Remove removes member and returns its entry.
@@ -127,8 +123,8 @@ func (s *Set) RemoveRange(start, stop int) {
 	}
 }
 
-func (s *Set) grow() {
-	s.large = newLarge(s.tuning)
+func (s *Set) grow(t *Tuning) {
+	s.large = newLarge(t)
 	for rank := range s.small.len() {
 		rec := s.small.record(rank)
 		e := rec.entry()
@@ -266,7 +262,7 @@ func (s *Set) Scan(cursor uint64, count int, yield func(Entry)) uint64 {
 // Clone returns an independent copy.
 func (s *Set) Clone() *Set {
 	if s.large != nil {
-		return &Set{tuning: s.tuning, large: s.large.clone()}
+		return &Set{large: s.large.clone()}
 	}
-	return &Set{tuning: s.tuning, small: s.small.clone()}
+	return &Set{small: s.small.clone()}
 }

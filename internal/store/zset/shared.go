@@ -40,7 +40,7 @@ func (s *Set) SharedAddAt(at *Place, member []byte, score float64, c Condition, 
 		if c.XX {
 			return Refused
 		}
-		l.add(st, hash, &Entry{Member: member, Score: score}, s.now(), at, r)
+		l.add(st, hash, &Entry{Member: member, Score: score}, l.tuning.now(), at, r)
 		return Added
 	}
 	e := rec.entry()

@@ -19,9 +19,9 @@ func name(i int) []byte { return strconv.AppendInt([]byte("m"), int64(i), 10) }
 
 // filled returns a set of members 0 to n-1, each with its number as its score.
 func filled(n int) *Set {
-	s := New(new(Tuning))
+	s := new(Set)
 	for i := range n {
-		s.Put(Entry{Member: name(i), Score: float64(i)})
+		s.Put(plain, Entry{Member: name(i), Score: float64(i)})
 	}
 	return s
 }
@@ -166,9 +166,9 @@ func TestSharedOperationsAreLinearizable(t *testing.T) {
 	rng := testseed.Rand(t)
 	for range 40 {
 		const workers, calls = 4, 60
-		s, j := New(new(Tuning)), new(journal)
-		s.Put(Entry{Member: name(0), Score: 1})
-		s.grow()
+		s, j := new(Set), new(journal)
+		s.Put(plain, Entry{Member: name(0), Score: 1})
+		s.grow(plain)
 		m := modelOf(s)
 		var clock atomic.Int64
 		history := make([]porcupine.Operation, workers*calls)
@@ -242,10 +242,10 @@ func (s stall) Removed([]byte) {
 
 func TestPopsRelaxWithinTheSprayWidth(t *testing.T) {
 	const width, members = 200, 5000
-	s := New(new(Tuning))
-	s.tuning.SprayWidth.Store(width)
+	s, tuning := new(Set), new(Tuning)
+	tuning.SprayWidth.Store(width)
 	for i := range members {
-		s.Put(Entry{Member: name(i), Score: float64(i)})
+		s.Put(tuning, Entry{Member: name(i), Score: float64(i)})
 	}
 	head := stall{make(chan struct{}), make(chan struct{})}
 	var wg sync.WaitGroup

@@ -4,44 +4,74 @@ import (
 	"bytes"
 	"slices"
 	"sort"
+	"unsafe"
 )
 
-// small is the form of a set with few members: one buffer, with records from its
-// start and slots up to its capacity.
+// small is the form of a set with few members: one buffer, with a header, then
+// records, and slots at its end. The header has the buffer's size, and then where the
+// records end above the number of members. That leaves one word for the Set to hold.
 //
 // Slots are in the order of the set. Each is a record's offset above a byte of
 // its member's hash. Records are only ever appended, and the buffer is replaced
 // when it is full or mostly dead, so an entry outlives the change that returns it.
-type small struct {
-	data    []byte // the records, live or not
-	members int32
-	bytes   int32 // the total length of the members
-}
+type small struct{ header *[headerSize]byte }
 
 const (
 	// A set outgrows the small form beyond either limit, and returns to it
 	// under a quarter of both. The second keeps offsets within 24 bits.
 	smallMembers = 128
 	smallBytes   = 1 << 20
+	headerSize   = 8
 	slotSize     = 4
 	// A set starts with room for a few members like its first, if they are short.
 	// That is all that most sets ever have.
-	firstMembers, firstRoom = 3, 112
-	// memberRoom is more than a member takes beside its own length.
-	memberRoom = 40
+	firstMembers, firstRoom = 3, 104
+	// memberRoom is spare room for each member.
+	memberRoom = 32
 	// churnRoom is spare room for a set that has shown that its members come and go.
 	churnRoom = 256
 )
 
-func (s *small) len() int { return int(s.members) }
-
-func (s *small) fits(member []byte) bool {
-	return s.members < smallMembers && int(s.bytes)+len(member) <= smallBytes
+// buffer returns the allocation that starts with the header.
+func (s *small) buffer() []byte {
+	if s.header == nil {
+		return nil
+	}
+	return unsafe.Slice(&s.header[0], order.Uint32(s.header[:]))
 }
 
-func (s *small) slots() []byte { return s.data[cap(s.data)-s.len()*slotSize : cap(s.data)] }
+func (s *small) len() int {
+	if s.header == nil {
+		return 0
+	}
+	return int(s.header[4])
+}
 
-func (s *small) record(rank int) record { return recordAt(s.data, s.slots()[rank*slotSize:]) }
+// end is where the records end, live or not.
+func (s *small) end() int {
+	if s.header == nil {
+		return 0
+	}
+	return int(order.Uint32(s.header[4:]) >> 8)
+}
+
+func (s *small) setExtent(end, members int) { order.PutUint32(s.header[4:], uint32(end<<8|members)) }
+
+func (s *small) fits(member []byte) bool {
+	room := smallBytes - len(member)
+	return s.len() < smallMembers && (s.end() <= room || !s.exceeds(room))
+}
+
+func (s *small) slots() []byte {
+	buffer := s.buffer()
+	return buffer[len(buffer)-s.len()*slotSize:]
+}
+
+// record needs rank to exist.
+func (s *small) record(rank int) record {
+	buffer := s.buffer()
+	return recordAt(buffer, buffer[len(buffer)-(int(buffer[4])-rank)*slotSize:])
+}
 
 func recordAt(data, slot []byte) record { return data[order.Uint32(slot)>>8:] }
 
@@ -72,7 +102,7 @@ func (s *small) place(e *Entry) int {
 		}
 		return compareEntries(r.entry(), *e) < 0
 	}
-	if s.members == 0 || before(s.record(s.len()-1)) {
+	if s.len() == 0 || before(s.record(s.len()-1)) {
 		return s.len()
 	}
 	return s.count(before)
@@ -87,14 +117,12 @@ func (s *small) put(e *Entry, born uint32) (old Entry, existed bool) {
 	}
 	rank = s.place(e)
 	size := recordSize(e)
-	if len(s.data)+len(s.slots())+size+slotSize > cap(s.data) {
+	if s.end()+(s.len()+1)*slotSize+size > len(s.buffer()) {
 		s.repack(size + slotSize)
 	}
-	offset := len(s.data)
-	s.data = s.data[:offset+size]
-	record(s.data[offset:]).encode(e, born)
-	s.members++
-	s.bytes += int32(len(e.Member))
+	offset := s.end()
+	record(s.buffer()[offset:]).encode(e, born)
+	s.setExtent(offset+size, s.len()+1)
 	slots := s.slots()
 	copy(slots[:rank*slotSize], slots[slotSize:])
 	order.PutUint32(slots[rank*slotSize:], uint32(offset)<<8|hash&0xff)
@@ -104,9 +132,8 @@ func (s *small) put(e *Entry, born uint32) (old Entry, existed bool) {
 func (s *small) remove(rank int) Entry {
 	e, slots := s.record(rank).entry(), s.slots()
 	copy(slots[slotSize:], slots[:rank*slotSize])
-	s.members--
-	s.bytes -= int32(len(e.Member))
-	if int(s.bytes)+s.len()*memberRoom+churnRoom < cap(s.data)/8 {
+	s.setExtent(s.end(), s.len()-1)
+	if !s.exceeds(len(s.buffer())/8 - s.len()*memberRoom - churnRoom) {
 		s.repack(0)
 	}
 	return e
@@ -120,24 +147,36 @@ func (s *small) live() (size int) {
 	return size
 }
 
+// exceeds reports whether live is above size, and reads no more records than it must.
+func (s *small) exceeds(size int) bool {
+	for rank := 0; size >= 0 && rank < s.len(); rank++ {
+		size -= len(s.record(rank).trim())
+	}
+	return size < 0
+}
+
 // repack moves the live records to a new buffer with room for extra bytes.
 func (s *small) repack(extra int) {
 	live := s.live()
 	room := live / 4
-	if live < len(s.data) {
+	if headerSize+live < s.end() {
 		room = live + churnRoom
 	}
 	*s = s.copy(max(live+len(s.slots())+max(room, extra), min(firstMembers*extra, firstRoom)))
 }
 
-// copy returns the same set in a new buffer, of at least the given size.
+// copy returns the same set in a new buffer, with at least size bytes for records and slots.
 func (s *small) copy(size int) small {
-	c := small{data: slices.Grow([]byte(nil), size), members: s.members, bytes: s.bytes}
-	from, to := s.slots(), c.slots()
+	data := slices.Grow([]byte(nil), headerSize+size)[:headerSize]
+	order.PutUint32(data, uint32(cap(data)))
+	from := s.slots()
+	to := data[cap(data)-len(from) : cap(data)]
 	for rank := range s.len() {
-		order.PutUint32(to[rank*slotSize:], uint32(len(c.data))<<8|uint32(from[rank*slotSize]))
-		c.data = append(c.data, s.record(rank).trim()...)
+		order.PutUint32(to[rank*slotSize:], uint32(len(data))<<8|uint32(from[rank*slotSize]))
+		data = append(data, s.record(rank).trim()...)
 	}
+	c := small{(*[headerSize]byte)(data)}
+	c.setExtent(len(data), s.len())
 	return c
 }
 

@@ -16,7 +16,7 @@ func TestScanFindsEveryStayingMember(t *testing.T) {
 		extra := 0
 		resize := func(to int) {
 			for ; extra < to; extra++ {
-				s.Put(Entry{Member: name(staying + extra)})
+				s.Put(plain, Entry{Member: name(staying + extra)})
 			}
 			for ; extra > to; extra-- {
 				s.Remove(name(staying + extra - 1))
@@ -26,7 +26,7 @@ func TestScanFindsEveryStayingMember(t *testing.T) {
 		for cursor, calls := uint64(0), 0; cursor != 0 || calls == 0; calls++ {
 			cursor = s.Scan(cursor, 20, func(e Entry) { seen[string(e.Member)] = true })
 			resize([]int{3000, 3000, 200, 1000, 0}[calls/3%5])
-			s.Put(Entry{Member: name(rng.IntN(staying)), Score: rng.Float64()})
+			s.Put(plain, Entry{Member: name(rng.IntN(staying)), Score: rng.Float64()})
 		}
 		for i := range staying {
 			if !seen[string(name(i))] {
@@ -104,10 +104,10 @@ func liveHeap() int {
 
 func TestMemoryFollowsTheMembers(t *testing.T) {
 	const members = 60_000
-	rng, s, before := testseed.Rand(t), New(new(Tuning)), liveHeap()
+	rng, s, before := testseed.Rand(t), new(Set), liveHeap()
 	next := 0
 	add := func() {
-		s.Put(Entry{Member: fmt.Appendf(nil, "member:%09d", next), Score: rng.Float64()})
+		s.Put(plain, Entry{Member: fmt.Appendf(nil, "member:%09d", next), Score: rng.Float64()})
 		next++
 	}
 	expect := func(when string, perMember int) {
@@ -138,15 +138,15 @@ func TestMemoryFollowsTheMembers(t *testing.T) {
 }
 
 func TestSmallSetsStaySmall(t *testing.T) {
-	tuning, sets := new(Tuning), make([]*Set, 5000)
+	sets := make([]*Set, 5000)
 	before := liveHeap()
 	for i := range sets {
-		sets[i] = New(tuning)
+		sets[i] = new(Set)
 		for j := range 3 {
-			sets[i].Put(Entry{Member: fmt.Appendf(nil, "member:%09d", j)})
+			sets[i].Put(plain, Entry{Member: fmt.Appendf(nil, "member:%09d", j)})
 		}
 	}
-	if each := (liveHeap() - before) / len(sets); each > 150 {
+	if each := (liveHeap() - before) / len(sets); each > 120 {
 		t.Errorf("a set of three 16-byte members takes %d bytes", each)
 	}
 	runtime.KeepAlive(sets)
