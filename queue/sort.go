@@ -2,7 +2,8 @@ package queue
 
 // Sorting and partitioning a run. On random keys a comparison is a branch that
 // goes wrong half of the time, so the inner loops turn comparisons into
-// arithmetic, and look at priorities alone. Ties are put in order afterwards.
+// arithmetic, and look at priorities alone. Ties are put in order afterwards. A sort
+// orders a list of positions, and then moves each entry once.
 
 import (
 	"bytes"
@@ -13,6 +14,14 @@ import (
 
 // order lists positions of a run.
 type order [runCap]uint8
+
+// inPlace is the order in which no entry moves.
+var inPlace = func() (o order) {
+	for pos := range o {
+		o[pos] = uint8(pos)
+	}
+	return o
+}()
 
 // sort puts the whole run in order.
 func (r *run[P, V]) sort(tie tieFunc[V]) {
@@ -43,164 +52,159 @@ func (r *run[P, V]) sortTail(tie tieFunc[V]) {
 
 func (r *run[P, V]) sortAfresh(tie tieFunc[V]) {
 	lo, hi := int(r.lo), int(r.hi)
-	var from order
-	for pos := lo; pos < hi; pos++ {
-		from[pos] = uint8(pos)
+	from := inPlace
+	byTie := func(positions []uint8) {
+		slices.SortFunc(positions, func(a, b uint8) int { return bytes.Compare(tie(r.values[a]), tie(r.values[b])) })
 	}
-	priorities := r.priorities
-	sortBy(&priorities, &from, lo, hi)
-	eachTie(&priorities, lo, hi, func(lo, hi int) { r.sortTied(&from, lo, hi, tie) })
-
-	gather(&r.priorities, &from, lo, hi) // not the sorted copy: -0 ties with 0
-	gather(&r.values, &from, lo, hi)
+	sortBy(&r.priorities, from[lo:hi], func(positions []uint8) {
+		if r.seqs == nil {
+			byTie(positions)
+		} else {
+			sortBy(r.seqs, positions, byTie)
+		}
+	})
+	gather(&r.priorities, lo, from[lo:hi])
+	gather(&r.values, lo, from[lo:hi])
 	if r.seqs != nil {
-		gather(r.seqs, &from, lo, hi)
+		gather(r.seqs, lo, from[lo:hi])
 	}
 	r.sorted = r.hi
 }
 
-// sortTied sorts from[lo:hi], whose entries have one priority.
-func (r *run[P, V]) sortTied(from *order, lo, hi int, tie tieFunc[V]) {
-	if r.seqs == nil {
-		r.sortByTie(from[lo:hi], tie)
+// gather moves the items at the given positions to those from lo onwards.
+func gather[T any](items *[runCap]T, lo int, from []uint8) {
+	was, to := *items, items[lo:][:len(from)]
+	for i, pos := range from {
+		to[i] = was[pos]
+	}
+}
+
+// sortBy sorts positions by their keys, and leaves each group of equal keys to tied.
+func sortBy[K cmp.Ordered](keys *[runCap]K, positions []uint8, tied func([]uint8)) {
+	var digests [runCap]uint16
+	if !digest(keys, positions, &digests) {
+		comparisonSort(keys, positions, tied)
 		return
 	}
-	var seqs [runCap]uint64
-	for i := lo; i < hi; i++ {
-		seqs[i] = r.seqs[from[i]]
-	}
-	sortBy(&seqs, from, lo, hi)
-	eachTie(&seqs, lo, hi, func(lo, hi int) { r.sortByTie(from[lo:hi], tie) })
+	radixSort(&digests, positions)
+	eachTie(&digests, positions, func(near []uint8) { comparisonSort(keys, near, tied) })
 }
 
-func (r *run[P, V]) sortByTie(positions []uint8, tie tieFunc[V]) {
-	slices.SortFunc(positions, func(a, b uint8) int { return bytes.Compare(tie(r.values[a]), tie(r.values[b])) })
-}
-
-// eachTie calls f with each range of two or more equal keys in the sorted keys[lo:hi].
-func eachTie[K cmp.Ordered](keys *[runCap]K, lo, hi int, f func(lo, hi int)) {
-	for i := lo + 1; i < hi; i++ {
-		if keys[uint8(i)] == keys[uint8(i-1)] {
+// eachTie calls f with each group of two or more equal keys among the sorted positions.
+func eachTie[K cmp.Ordered](keys *[runCap]K, positions []uint8, f func([]uint8)) {
+	for i := 1; i < len(positions); i++ {
+		if key := keys[positions[i-1]]; key == keys[positions[i]] {
 			first := i - 1
-			for i < hi && keys[i] == keys[first] {
+			for i < len(positions) && keys[positions[i]] == key {
 				i++
 			}
-			f(first, i)
+			f(positions[first:i])
 		}
 	}
 }
 
-func gather[T any](items *[runCap]T, from *order, lo, hi int) {
-	was := *items
-	for i := lo; i < hi; i++ {
-		items[uint8(i)] = was[from[uint8(i)]]
-	}
-}
+// A digest is two digits that say where a key lies between the least and the greatest.
+// A node covers so little of any distribution that few of its keys share one.
+const (
+	digitBits = 7
+	radix     = 1 << digitBits
+)
 
-// sortBy sorts keys[lo:hi], and moves the same part of from along with it.
-func sortBy[K cmp.Ordered](keys *[runCap]K, from *order, lo, hi int) {
-	if !distribute(keys, from, lo, hi) {
-		quicksort(keys, from, lo, hi)
-	}
-	for i := lo + 1; i < hi; i++ {
-		if keys[uint8(i-1)] <= keys[uint8(i)] {
-			continue
-		}
-		key, pos, j := keys[uint8(i)], from[uint8(i)], i
-		for ; j > lo && keys[uint8(j-1)] > key; j-- {
-			keys[uint8(j)], from[uint8(j)] = keys[uint8(j-1)], from[uint8(j-1)]
-		}
-		keys[uint8(j)], from[uint8(j)] = key, pos
-	}
-}
-
-// distribute is quicksort for the usual kinds of number, in linear time. It reports
-// false, with nothing changed, for other keys.
-func distribute(keys any, from *order, lo, hi int) bool {
-	if hi-lo < runCap/8 {
+// digest gives the usual kinds of number their digests. It reports false for other
+// keys, and for so few that comparing them is faster.
+func digest(keys any, positions []uint8, digests *[runCap]uint16) bool {
+	if len(positions) < runCap/8 {
 		return false
 	}
 	switch keys := keys.(type) {
 	case *[runCap]float64:
-		return bucketSort(keys, from, lo, hi)
+		return interpolate(keys, positions, digests)
 	case *[runCap]int:
-		return bucketSort(keys, from, lo, hi)
+		return interpolate(keys, positions, digests)
 	case *[runCap]int64:
-		return bucketSort(keys, from, lo, hi)
+		return interpolate(keys, positions, digests)
 	case *[runCap]uint64:
-		return bucketSort(keys, from, lo, hi)
+		return interpolate(keys, positions, digests)
 	}
 	return false
 }
 
-// bucketSort deals the keys into buckets of equal width. A node covers so little of
-// any distribution that they mostly fall evenly. If they crowd, it reports false.
-func bucketSort[K float64 | int | int64 | uint64](keys *[runCap]K, from *order, lo, hi int) bool {
-	least, most := keys[lo], keys[lo]
-	for _, key := range keys[lo:hi] {
-		if key < least {
+func interpolate[K float64 | int | int64 | uint64](keys *[runCap]K, positions []uint8, digests *[runCap]uint16) bool {
+	least, most := keys[positions[0]], keys[positions[0]]
+	for _, pos := range positions {
+		if key := keys[pos]; key < least {
 			least = key
-		}
-		if key > most {
+		} else if key > most {
 			most = key
 		}
 	}
 	// The width may overflow, and be negative or infinite, or be next to nothing.
-	scale := (runCap - 1) / float64(most-least)
+	scale := (radix*radix - 1) / float64(most-least)
 	if !(scale > 0 && scale <= math.MaxFloat64) {
 		return false
 	}
-	var (
-		buckets order
-		starts  [runCap]uint8 // no bucket has all the keys, so no count overflows
-	)
-	crowding := 0
-	for i := lo; i < hi; i++ {
-		b := uint8(int(float64(keys[uint8(i)]-least) * scale))
-		buckets[uint8(i)] = b
-		crowding += int(starts[b])
-		starts[b]++
-	}
-	if crowding > 4*(hi-lo) {
-		return false
-	}
-	next := uint8(lo)
-	for b := range starts {
-		starts[b], next = next, next+starts[b]
-	}
-	wasKeys, wasFrom := *keys, *from
-	for i := lo; i < hi; i++ {
-		to := starts[buckets[uint8(i)]]
-		starts[buckets[uint8(i)]]++
-		keys[to], from[to] = wasKeys[uint8(i)], wasFrom[uint8(i)]
+	for _, pos := range positions {
+		digests[pos] = uint16(int(float64(keys[pos]-least) * scale))
 	}
 	return true
 }
 
+// radixSort deals the positions by their low digits, and then back by their high ones.
+func radixSort(digests *[runCap]uint16, positions []uint8) {
+	var low, high [radix]uint8 // a count wraps around only if no other digit occurs
+	for _, pos := range positions {
+		low[digests[pos]%radix]++
+		high[digests[pos]/radix%radix]++
+	}
+	var nextLow, nextHigh uint8
+	for digit := range radix {
+		low[digit], nextLow = nextLow, nextLow+low[digit]
+		high[digit], nextHigh = nextHigh, nextHigh+high[digit]
+	}
+	var dealt order
+	for _, pos := range positions {
+		to := &low[digests[pos]%radix]
+		dealt[*to], *to = pos, *to+1
+	}
+	for _, pos := range dealt[:len(positions)] {
+		to := &high[digests[pos]/radix%radix]
+		positions[*to], *to = pos, *to+1
+	}
+}
+
+// comparisonSort is sortBy for any keys.
+func comparisonSort[K cmp.Ordered](keys *[runCap]K, positions []uint8, tied func([]uint8)) {
+	quicksort(keys, positions)
+	for i, pos := range positions {
+		for key := keys[pos]; i > 0 && keys[positions[i-1]] > key; i-- {
+			positions[i] = positions[i-1]
+		}
+		positions[i] = pos
+	}
+	eachTie(keys, positions, tied)
+}
+
 // quicksort leaves short ranges unsorted, each in its place.
-func quicksort[K cmp.Ordered](keys *[runCap]K, from *order, lo, hi int) {
+func quicksort[K cmp.Ordered](keys *[runCap]K, positions []uint8) {
 	const short = 10
-	for hi-lo > short {
-		a, b, c := keys[lo+1], keys[(lo+hi)/2], keys[hi-2]
-		pivot, cut := max(min(a, b), min(max(a, b), c)), lo
-		for i := lo; i < hi; i++ {
-			key, pos := keys[uint8(i)], from[uint8(i)]
-			keys[uint8(i)], from[uint8(i)] = keys[uint8(cut)], from[uint8(cut)]
-			keys[uint8(cut)], from[uint8(cut)] = key, pos
-			cut += oneIf(key < pivot)
+	for len(positions) > short {
+		a, b, c := keys[positions[1]], keys[positions[len(positions)/2]], keys[positions[len(positions)-2]]
+		pivot, cut := max(min(a, b), min(max(a, b), c)), 0
+		for i, pos := range positions {
+			positions[i], positions[cut] = positions[cut], pos
+			cut += oneIf(keys[pos] < pivot)
 		}
-		if cut > lo {
-			quicksort(keys, from, lo, cut)
-			lo = cut
-			continue
-		}
-		// The pivot is the least key, so its equals go first and are done.
-		for i := lo; i < hi; i++ {
-			if keys[i] == pivot {
-				keys[i], keys[lo], from[i], from[lo] = keys[lo], keys[i], from[lo], from[i]
-				lo++
+		if cut > 0 {
+			quicksort(keys, positions[:cut])
+		} else { // the pivot is the least key, so its equals go first and are done
+			for i, pos := range positions {
+				if keys[pos] == pivot {
+					positions[i], positions[cut] = positions[cut], pos
+					cut++
+				}
 			}
 		}
+		positions = positions[cut:]
 	}
 }
 

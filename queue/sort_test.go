@@ -34,6 +34,7 @@ func TestEveryKindOfPriorityIsSorted(t *testing.T) {
 	extremes := []float64{math.Inf(-1), -math.MaxFloat64, -1, 0, math.SmallestNonzeroFloat64, math.MaxFloat64, math.Inf(1)}
 	checkDrainsInOrder(t, "even", (*rand.Rand).Float64)
 	checkDrainsInOrder(t, "crowded", func(rng *rand.Rand) float64 { return math.Exp(500 * rng.Float64()) })
+	checkDrainsInOrder(t, "outlying", func(rng *rand.Rand) float64 { return rng.Float64() + 1e9*float64(oneIf(rng.IntN(100) == 0)) })
 	checkDrainsInOrder(t, "extreme", func(rng *rand.Rand) float64 { return extremes[rng.IntN(len(extremes))] })
 	checkDrainsInOrder(t, "tiny", func(rng *rand.Rand) float64 { return math.SmallestNonzeroFloat64 * float64(rng.IntN(900)) })
 	checkDrainsInOrder(t, "wide", func(rng *rand.Rand) int64 { return int64(rng.Uint64()) })
@@ -42,6 +43,22 @@ func TestEveryKindOfPriorityIsSorted(t *testing.T) {
 	checkDrainsInOrder(t, "mostly one", func(rng *rand.Rand) int { return rng.IntN(20) * oneIf(rng.IntN(4) == 0) })
 	checkDrainsInOrder(t, "narrow", func(rng *rand.Rand) int8 { return int8(rng.Uint32()) })
 	checkDrainsInOrder(t, "text", func(rng *rand.Rand) string { return strconv.Itoa(rng.IntN(3000)) })
+}
+
+func TestRadixSortCountsAFullRunOfOneDigit(t *testing.T) {
+	rng := testseed.Rand(t)
+	for _, step := range []int{1, radix} { // all share their high digit, and then their low one
+		var digests [runCap]uint16
+		for pos := range digests {
+			digests[pos] = uint16(rng.IntN(radix) * step)
+		}
+		got, want := inPlace, inPlace
+		radixSort(&digests, got[:])
+		slices.SortStableFunc(want[:], func(a, b uint8) int { return cmp.Compare(digests[a], digests[b]) })
+		if got != want {
+			t.Errorf("digests %v gave the order %v", digests, got)
+		}
+	}
 }
 
 func TestSortingKeepsEachZerosSign(t *testing.T) {
