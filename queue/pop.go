@@ -54,6 +54,7 @@ func (q *Queue[P, V]) pop(relaxed bool, claim func(Entry[P, V]) bool) (e Entry[P
 				return e, result
 			}
 		}
+		q.list.sortAhead()
 		q.gate.Lock()
 	}
 	head := &q.head
@@ -72,6 +73,16 @@ func (q *Queue[P, V]) pop(relaxed bool, claim func(Entry[P, V]) bool) (e Entry[P
 	q.gate.Unlock()
 	q.bound.leave()
 	return e, result
+}
+
+// sortAhead sorts the node behind the head, unless it is busy. A sort outlasts the
+// spinning of a mutex, so one at the head puts the waiting pops to sleep, and waking
+// them takes far longer still. Here it runs beside the pops instead.
+func (l *list[P, V]) sortAhead() {
+	if n := l.head.next.Load(); n != nil && n.mu.TryLock() {
+		n.sort(l.tieOf)
+		n.mu.Unlock()
+	}
 }
 
 // takeFirst removes the first entry of n, which is locked and sorted, if claim allows.

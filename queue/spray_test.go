@@ -120,6 +120,27 @@ func TestPopIsExactUnlessPopsKeepColliding(t *testing.T) {
 	collide("an exact pop", false)
 }
 
+func TestWaitingPopSortsTheNextNode(t *testing.T) {
+	for _, relaxed := range []bool{false, true} {
+		q := filled(t, testseed.Rand(t), 40*runCap, 0)
+		next := q.head.next.Load()
+		before := next.len()
+		// Two entries change places, so that the node is out of order for certain.
+		next.sort(nil)
+		first, last := next.at(int(next.lo)), next.at(int(next.hi)-1)
+		next.set(int(next.lo), last)
+		next.set(int(next.hi)-1, first)
+		next.sorted = next.lo
+		if e, result := popBehindRival(q, relaxed); e.Priority != 0 || result.Collisions != 1 {
+			t.Fatalf("got %v, %+v", e, result)
+		}
+		if next.unsorted() != 0 || next.len() != before {
+			t.Errorf("%d of the next node's %d entries are unsorted; it had %d", next.unsorted(), next.len(), before)
+		}
+		checkInvariants(t, q)
+	}
+}
+
 func TestHeadIsLeftOnlyToAnotherPop(t *testing.T) {
 	q := filled(t, testseed.Rand(t), 5000, 0)
 	heatUp(q)
