@@ -19,15 +19,23 @@ type bound struct {
 
 func (b *bound) enter() {
 	if b != nil {
-		b.mu.RLock()
+		b.share()
 	}
 }
 
 func (b *bound) leave() {
 	if b != nil {
-		b.mu.RUnlock()
+		b.unshare()
 	}
 }
+
+// Out of line, these leave enter and leave small enough to inline.
+
+//go:noinline
+func (b *bound) share() { b.mu.RLock() }
+
+//go:noinline
+func (b *bound) unshare() { b.mu.RUnlock() }
 
 func (b *bound) free(places int) {
 	if b != nil {

@@ -55,8 +55,8 @@ func checkInvariants[P cmp.Ordered, V any](t *testing.T, q *Queue[P, V]) (nodes 
 
 func checkNode[P cmp.Ordered, V any](t *testing.T, l *list[P, V], n *node[P, V]) {
 	t.Helper()
-	if n.dead || n.count().entries != n.len() || n != l.head && (n.len() == 0 || int32(n.height) > l.height.Load()) {
-		t.Fatalf("linked node: dead %v, height %d, %d entries, tally %d", n.dead, n.height, n.len(), n.count().entries)
+	if n.dead() || n.count().entries != n.len() || n != l.head && (n.len() == 0 || int32(n.height) > l.height.Load()) {
+		t.Fatalf("linked node: dead %v, height %d, %d entries, tally %d", n.dead(), n.height, n.len(), n.count().entries)
 	}
 	if n.lo > n.sorted || n.sorted > n.hi {
 		t.Fatalf("a run at [%d, %d) is sorted up to %d", n.lo, n.hi, n.sorted)

@@ -64,7 +64,7 @@ func (l *list[P, V]) ascend(start, stop int, yield func(Entry[P, V]) bool) {
 // position of that key.
 func (l *list[P, V]) lockFence(m *node[P, V]) (*node[P, V], int) {
 	m.mu.Lock()
-	if !m.dead {
+	if !m.dead() {
 		m.sort(l.tieOf)
 		return m, int(m.lo)
 	}

@@ -9,7 +9,8 @@ package queue
 // where it ends up, and checks that the node is alive and still owns the key.
 // It takes effect while it holds that lock. A push appends to the run, and a full
 // run is partitioned. Only a pop, a peek or an iteration needs order within a
-// node, and sorts the one that it holds.
+// node, and sorts the one that it holds. A pop that has to wait for the head sorts
+// the next node meanwhile.
 //
 // Invariants:
 //
@@ -45,17 +46,16 @@ import (
 
 const cacheLine = 64
 
-// node fills five cache lines if P and V take 8 bytes each. A pop touches the first,
-// a push the first four at most, and a search that passes through reads the last.
+// node fills five cache lines if P and V take 8 bytes each. A pop or a push touches
+// the first, the stage has the next three, and a search that passes through reads the last.
 type node[P cmp.Ordered, V any] struct {
-	mu sync.Mutex
+	next atomic.Pointer[node[P, V]]
+	// lastSeq is at least every Seq that was ever put among the keys owned here.
+	lastSeq uint64
+	mu      sync.Mutex
 	// tally publishes the length of the run to those who do not hold mu.
 	tally atomic.Uint64
 	run[P, V]
-	// lastSeq is at least every Seq that was ever put among the keys owned here.
-	lastSeq uint64
-	next    atomic.Pointer[node[P, V]]
-	dead    bool
 
 	// fence is at most every key here and above every key in earlier nodes.
 	// The head's means nothing.
@@ -108,10 +108,13 @@ func (l *list[P, V]) init(o *Options[P, V], head *node[P, V]) {
 
 func (l *list[P, V]) keyOf(e Entry[P, V]) Key[P] { return keyOf(e, l.tieOf) }
 
+// dead reports whether n, which is locked, has been absorbed and so has no cells.
+func (n *node[P, V]) dead() bool { return n.cells == nil }
+
 // owns reports whether n, which is locked and whose fence is at most k, owns k.
 func (n *node[P, V]) owns(k *Key[P]) bool {
 	next := n.next.Load()
-	return !n.dead && (next == nil || next.fence.compare(k) > 0)
+	return !n.dead() && (next == nil || next.fence.compare(k) > 0)
 }
 
 // lock returns the node that owns k, locked.
@@ -134,7 +137,7 @@ func (l *list[P, V]) lock(k *Key[P]) *node[P, V] {
 // lockIfBefore locks n if it is alive and next follows it.
 func (n *node[P, V]) lockIfBefore(next *node[P, V]) bool {
 	n.mu.Lock()
-	if !n.dead && n.next.Load() == next {
+	if !n.dead() && n.next.Load() == next {
 		return true
 	}
 	n.mu.Unlock()

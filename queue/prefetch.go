@@ -35,7 +35,7 @@ func (l *list[P, V]) staging() bool { return l.occupied.Load() >= l.stageFrom }
 
 // touchStage touches what a push that stages writes to, for entries of the usual size.
 func (n *node[P, V]) touchStage() (discard byte) {
-	return touch(n) + touch(&n.stage[1]) + touch(&n.stage[4]) + touch(&n.next)
+	return touch(n) + touch(&n.stage[0]) + touch(&n.stage[3]) + touch(&n.stage[6])
 }
 
 // A Place is where Locate found that a priority belongs. It is only a hint, which

@@ -159,7 +159,7 @@ func (l *list[P, V]) lockRank(rank int) (*node[P, V], int) {
 		l.towers.Unlock()
 
 		n.mu.Lock()
-		if !n.dead {
+		if !n.dead() {
 			n.sort(l.tieOf)
 			return n, int(n.lo) + min(rest, n.len())
 		}

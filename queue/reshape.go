@@ -144,7 +144,6 @@ func (l *list[P, V]) absorb(n, m *node[P, V]) {
 		l.occupied.Add(-1)
 	}
 	n.lastSeq = max(n.lastSeq, m.lastSeq)
-	m.dead = true
 
 	l.towers.Lock()
 	l.lower(m)

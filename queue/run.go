@@ -28,7 +28,6 @@ type storage[P cmp.Ordered, V any] struct {
 // run is the entries of a node, at positions [lo, hi). Those before sorted are
 // in order. The rest, its unsorted tail, may belong anywhere among them.
 type run[P cmp.Ordered, V any] struct {
-	storage[P, V]
 	lo, sorted, hi int16
 	// plain says that entries hold no pointers, and so need not be cleared. Pops
 	// then only read the cells, which can stay in every processor's cache.
@@ -38,7 +37,8 @@ type run[P cmp.Ordered, V any] struct {
 	// stage[:staged] are further unsorted entries, which have no positions yet. They
 	// lie beside the node's lock, so a push to a cold node need not wait for its cells.
 	staged uint8
-	stage  [stageCap]Entry[P, V]
+	storage[P, V]
+	stage [stageCap]Entry[P, V]
 }
 
 // tieFunc is Options.Tie, or nil.

@@ -28,3 +28,17 @@ func TestOnlyEntriesWithoutPointersAreLeftUncleared(t *testing.T) {
 		}
 	}
 }
+
+// The allocator aligns an object to a cache line only if its size is a multiple of one.
+func TestNodesFillWholeCacheLines(t *testing.T) {
+	var f front[float64, uint64]
+	if unsafe.Sizeof(uintptr(0)) != 8 {
+		return // the layout is for 64-bit processors
+	}
+	if node, front := unsafe.Sizeof(f.head), unsafe.Sizeof(f); node%cacheLine != 0 || front%cacheLine != 0 {
+		t.Errorf("a node takes %d bytes, and the front %d", node, front)
+	}
+	if stage := unsafe.Offsetof(f.head.run) + unsafe.Offsetof(f.head.run.stage); stage != cacheLine {
+		t.Errorf("the stage starts at byte %d", stage)
+	}
+}

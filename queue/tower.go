@@ -59,10 +59,15 @@ func (n *node[P, V]) fanSlot(level int) *atomic.Pointer[fan[P, V]] {
 }
 
 func (n *node[P, V]) fan(level int) fan[P, V] {
-	if f := n.fanSlot(level).Load(); f != nil {
-		return *f
+	// Not through fanSlot: its check for nil would read the line that pushes to n write.
+	f := n.lowFan.Load()
+	if level > 1 {
+		f = n.tower.fans[level-2].Load()
 	}
-	return nil
+	if f == nil {
+		return nil
+	}
+	return *f
 }
 
 // setFan publishes the concatenation of parts.
@@ -164,11 +169,10 @@ func (f fan[P, V]) passed(k *Key[P], upTo limit) int {
 func (l *list[P, V]) search(k *Key[P], upTo limit) (n, next *node[P, V]) {
 	n = l.head
 	for level := int(l.height.Load()); level > 0; level-- {
-		links := n.fanSlot(level).Load()
-		if links == nil {
+		f := n.fan(level)
+		if f == nil {
 			continue
 		}
-		f := *links
 		passed := f.lower(k.Priority)
 		if passed < len(f) && f[passed].priority == k.Priority {
 			passed = f.passed(k, upTo)
