@@ -39,10 +39,10 @@ type Reserve struct {
 	room     func() gctune.Room // may be nil
 	// start is 0 while memory is within the limit.
 	start atomic.Int64
-	// leasesFrom is what had been drawn at the first lease after results were stopped, or 0.
-	leasesFrom atomic.Int64
-	// largest is the most that the reserve's size has been since start was set.
-	largest atomic.Int64
+	// resultsEnd is the least that has been drawn since results were stopped, or 0. A
+	// large result, or a reserve that shrinks, can put that far beyond their share.
+	// The last quarter is counted from there.
+	resultsEnd atomic.Int64
 }
 
 // New returns the reserve of s, which knows the given rules beside the common ones.
@@ -85,37 +85,27 @@ func (r *Reserve) Full() bool {
 // Admits reports whether there is memory for a write of the class.
 func (r *Reserve) Admits(class Class) bool {
 	drawn, size, full := r.drawn()
-	return !full || class == InFlight && drawn < size+r.overdraft(size) || class == Result && drawn < size-size/4
+	return !full || class == InFlight && drawn < size || class == Result && drawn < size-size/4
 }
-
-// overdraft is how far results may have passed their share because the reserve has
-// since shrunk to size. That is not counted against jobs in flight.
-func (r *Reserve) overdraft(size int64) int64 { return max(r.largest.Load()-size, 0) / 4 * 3 }
 
 // LeaseRoom returns the bytes that new leases may take, on a key that has so many
 // already. A lease is larger than its member was, and there may be any number of
 // them, so they get only the first quarter of the reserve. Beyond that a key still
-// gets a few, one at a time, and so drains. Those may add an eighth of the reserve to
-// what results can take, or to whatever they have overshot that by.
+// gets a few, one at a time, and so drains. Those may take half of the last quarter.
 func (r *Reserve) LeaseRoom(leases int) int64 {
 	const few = 16
-	drawn, size, _ := r.drawn()
-	if drawn < size-size/4 && r.leasesFrom.Load() != 0 {
-		r.leasesFrom.Store(0)
-	}
-	switch {
+	switch drawn, size, _ := r.drawn(); {
 	case drawn < size/4:
 		return size/4 - max(drawn, -math.MaxInt64/2)
-	case leases >= few:
-		return 0
-	case drawn >= size-size/4 && !r.leasesFrom.CompareAndSwap(0, drawn) && drawn > r.leasesFrom.Load()+size/8:
+	case leases >= few || drawn > size-size/8:
 		return 0
 	}
 	return 1
 }
 
 // drawn reports whether the data has passed the limit, and by how much it has grown
-// since. Below the limit that is the negative of the room that is left.
+// since, less what results have overshot their share by. Below the limit that is the
+// negative of the room that is left.
 func (r *Reserve) drawn() (drawn, size int64, full bool) {
 	limit, size := r.Limit()
 	if limit == math.MaxInt64 {
@@ -123,18 +113,30 @@ func (r *Reserve) drawn() (drawn, size int64, full bool) {
 	}
 	used := r.store.Used()
 	if used <= limit {
-		if r.start.Load() != 0 {
-			r.start.Store(0)
-		}
+		reset(&r.start)
 		return used - limit, size, false
 	}
-	if from := r.start.Load(); from != 0 {
-		if size > r.largest.Load() {
-			r.largest.Store(size)
-		}
-		return used - from, size, true
+	from := r.start.Load()
+	if from == 0 {
+		from = used
+		r.start.Store(from)
 	}
-	r.largest.Store(size)
-	r.start.Store(used)
-	return 0, size, true
+	drawn, share := used-from, size-size/4
+	if drawn < share {
+		reset(&r.resultsEnd)
+		return drawn, size, true
+	}
+	end := r.resultsEnd.Load()
+	if end == 0 || drawn < end {
+		end = drawn
+		r.resultsEnd.Store(end)
+	}
+	return drawn - max(end-share, 0), size, true
+}
+
+// reset writes to a shared cache line only if it must.
+func reset(mark *atomic.Int64) {
+	if mark.Load() != 0 {
+		mark.Store(0)
+	}
 }

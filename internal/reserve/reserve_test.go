@@ -10,30 +10,38 @@ import (
 	"skipq/internal/store"
 )
 
-func TestResultsLeaveRoomForJobsInFlightWhenTheReserveShrinks(t *testing.T) {
+func TestResultsLeaveAQuarterForJobsInFlight(t *testing.T) {
 	const mb = 1 << 20
-	s, settings := store.New(time.Now), config.Default()
-	settings.MaxMemory, settings.MaxMemoryReserve = mb, 4*mb
-	r, room := New(s, config.NewLive(settings)), gctune.Room{Data: 2 * mb}
-	r.HeedRoom(func() gctune.Room { return room })
-	tx, keys := s.NewTx(), 0
-	fill := func(class Class) (grown int64) {
-		before := s.Used()
-		for ; r.Admits(class); keys++ {
-			tx.LockWhenFree(store.AllShards)
-			tx.DB(0).SetString([]byte(strconv.Itoa(keys)), make([]byte, 1000), false)
-			tx.Unlock()
+	for _, overshoot := range []string{"the reserve shrinks", "one result is large"} {
+		s, settings := store.New(time.Now), config.Default()
+		settings.MaxMemory, settings.MaxMemoryReserve = mb, 4*mb
+		r, room := New(s, config.NewLive(settings)), gctune.Room{Data: 2 * mb}
+		r.HeedRoom(func() gctune.Room { return room })
+		tx, keys := s.NewTx(), 0
+		fill := func(each int, admitted func() bool) (grown int64) {
+			before := s.Used()
+			for ; admitted(); keys++ {
+				tx.LockWhenFree(store.AllShards)
+				tx.DB(0).SetString([]byte(strconv.Itoa(keys)), make([]byte, each), false)
+				tx.Unlock()
+			}
+			return s.Used() - before
 		}
-		return s.Used() - before
-	}
-	fill(NewWork)
-	fill(Result)
+		fill(1000, func() bool { return r.Admits(NewWork) })
+		if overshoot == "one result is large" {
+			fill(10*mb, func() bool { return r.Admits(Result) })
+		} else {
+			fill(1000, func() bool { return r.Admits(Result) })
+			room = gctune.Room{Data: mb / 2, Reserve: 2 * mb}
+		}
 
-	room = gctune.Room{Data: mb / 2, Reserve: 2 * mb}
-	if r.Admits(Result) || r.LeaseRoom(0) != 1 {
-		t.Errorf("a result is admitted: %v; room for leases: %d", r.Admits(Result), r.LeaseRoom(0))
-	}
-	if grown, want := fill(InFlight), room.Reserve/4; grown < want*9/10 || grown > want*11/10 {
-		t.Errorf("jobs in flight had %d bytes, want about %d", grown, want)
+		_, size := r.Limit()
+		leases := fill(1000, func() bool { return r.LeaseRoom(0) == 1 })
+		inFlight := fill(1000, func() bool { return r.Admits(InFlight) })
+		for _, grown := range []int64{leases, inFlight} {
+			if want := size / 8; r.Admits(Result) || grown < want*9/10 || grown > want*11/10 {
+				t.Errorf("%s: leases had %d bytes and then jobs in flight %d, want about %d each", overshoot, leases, inFlight, want)
+			}
+		}
 	}
 }
