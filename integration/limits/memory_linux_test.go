@@ -3,7 +3,9 @@ package limits
 import (
 	"flag"
 	"fmt"
+	"io"
 	"math/rand/v2"
+	"net/http"
 	"os"
 	"regexp"
 	"strconv"
@@ -167,12 +169,29 @@ func TestTheStatedContainerIsEnough(t *testing.T) {
 			conn := s.Dial()
 			load(t, conn)
 			conn.Expect(ok, "SAVE")
-			peak := peakMB(t, s)
-			if t.Logf("peak %d of %d MB", peak, stated); peak > stated {
-				t.Fail()
-			}
+			expectPeak(t, "after a snapshot", s, stated)
 		})
 	}
+}
+
+func TestASurveyOfManySmallSetsFitsTheContainer(t *testing.T) {
+	t.Parallel()
+	stated, port := *maxMemory+*maxMemory/2+64, strconv.Itoa(harness.FreePort(t))
+	s := within(t, stated, "--maxmemory", fmt.Sprint(*maxMemory, "mb"), "--http-port", port)
+	sets := fill(t, s.Dial(), func(i int) []string { return []string{"ZADD", strconv.Itoa(i), "1", "job"} })
+	s.Restart() // so that no survey of a part of them is followed by its rest
+	counted := regexp.MustCompile(`\nskipq_queues (\S+)`)
+	s.Await("a survey of them all", func() bool {
+		response, err := http.Get("http://127.0.0.1:" + port + "/metrics")
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer response.Body.Close()
+		metrics, _ := io.ReadAll(response.Body) // A part of it matches nothing.
+		match := counted.FindSubmatch(metrics)
+		return match != nil && string(match[1]) == strconv.FormatFloat(float64(sets), 'g', -1, 64)
+	})
+	expectPeak(t, fmt.Sprint(sets, " sets"), s, stated)
 }
 
 func TestProducersAreRefusedBeforeTheProcessIsKilled(t *testing.T) {

@@ -22,39 +22,51 @@ func (c sharedCounts) add(queue string, state State, n int) {
 	c[queue][state] += n
 }
 
-// libraryQueues returns a row for each library's queue that has a part among rows,
-// or jobs in a shared key.
-func (s Survey) libraryQueues(rows []Queue) (queues []Queue, err error) {
-	named, wanted := make(map[string]bool, len(rows)), map[string]bool{}
-	for i := range rows {
-		if named[rows[i].Name] = true; rows[i].Role == RolePart {
-			wanted[rows[i].PartOf] = true
+// libraryLinks is what the rows of a survey say about libraries' queues: which names
+// have parts among them, and which are taken.
+type libraryLinks struct{ wanted, taken map[string]bool }
+
+func newLibraryLinks() libraryLinks { return libraryLinks{map[string]bool{}, map[string]bool{}} }
+
+func (links libraryLinks) note(layouts []Layout, row *Queue) {
+	if row.Role == RolePart {
+		links.wanted[row.PartOf] = true
+	}
+	for i := range layouts {
+		if _, ok := match(layouts[i].Name, row.Name); ok && layouts[i].Name != "" {
+			links.taken[row.Name] = true
 		}
 	}
+}
+
+// libraryQueues yields a row for each library's queue that has a part among the rows,
+// or jobs in a shared key.
+func (s Survey) libraryQueues(links libraryLinks, yield func(Queue)) error {
 	for i := range s.Layouts {
 		l := &s.Layouts[i]
 		shared, err := s.countShared(l)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		for queue := range shared {
-			wanted[fill(l.Name, queue)] = true
+			links.wanted[fill(l.Name, queue)] = true
 		}
-		for name := range wanted {
+		for name := range links.wanted {
 			queue, ok := match(l.Name, name)
-			if !ok || named[name] {
+			if !ok || links.taken[name] {
 				continue
 			}
 			q, err := s.readLibrary(member{l, queue}, shared)
 			if err != nil {
-				return nil, err
+				return err
 			}
 			if q.Type != "" {
-				queues, named[name] = append(queues, q), true
+				links.taken[name] = true
+				yield(q)
 			}
 		}
 	}
-	return queues, nil
+	return nil
 }
 
 // libraryQueueNamed is libraryQueues for one name. The Type is empty if there is none.

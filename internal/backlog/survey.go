@@ -1,7 +1,6 @@
 package backlog
 
 import (
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -35,83 +34,133 @@ func (s Survey) holding(f func(), keys ...string) error {
 }
 
 // All returns every queue, by name.
-func (s Survey) All() ([]Queue, error) {
-	keys, err := s.DB.QueueKeys(s.Hold)
-	if err != nil {
-		return nil, err
-	}
-	parts, err := s.group(slices.Sorted(maps.Keys(keys)))
-	if err != nil {
-		return nil, err
-	}
-	complete, busy, err := s.Grouping.Completer(s.DB, s.Hold)
-	if err != nil {
-		return nil, err
-	}
-	quiet, err := s.quietQueues(parts)
-	if err != nil {
-		return nil, err
-	}
-	for _, name := range slices.Concat(busy, quiet) {
-		if len(parts[name]) == 0 {
-			parts[name] = []string{name}
-		}
-	}
-	queues := make([]Queue, 0, len(parts))
-	for _, name := range slices.Sorted(maps.Keys(parts)) {
-		q, err := s.read(name, parts[name], complete)
-		if err != nil {
-			return nil, err
-		}
-		if q.Type != "" {
-			queues = append(queues, q)
-		}
-	}
-	libraries, err := s.libraryQueues(queues)
-	queues = append(queues, libraries...)
-	slices.SortStableFunc(queues, func(a, b Queue) int { return strings.Compare(a.Name, b.Name) })
+func (s Survey) All() (queues []Queue, err error) {
+	err = s.Each(func(q Queue) { queues = append(queues, q) })
+	slices.SortFunc(queues, func(a, b Queue) int { return strings.Compare(a.Name, b.Name) })
 	return queues, err
 }
 
-// quietQueues names the queues that may have no key and no traffic, but are paused or
-// have dead letters. If only a pattern is known of those, it stands for them.
-func (s Survey) quietQueues(known map[string][]string) (names []string, err error) {
-	for name := range known {
-		if origin, isDead := strings.CutSuffix(name, store.DeadSuffix); isDead {
-			names = append(names, origin)
+// Each yields every queue, in no order. It remembers nothing of a queue that is one
+// ordinary key, of which there may be millions.
+func (s Survey) Each(yield func(Queue)) error {
+	others, anyKey, err := s.otherKeys()
+	if err != nil {
+		return err
+	}
+	complete, busy, err := s.Grouping.Completer(s.DB, s.Hold)
+	if err != nil {
+		return err
+	}
+	others.expect(busy...)
+	links := newLibraryLinks()
+	report := func(name string, keys ...string) error {
+		slices.Sort(others[name])
+		if keys = append(keys, others[name]...); len(keys) == 0 {
+			keys = []string{name}
+		}
+		delete(others, name)
+		q, err := s.read(name, keys, complete)
+		if err == nil && q.Type != "" {
+			links.note(s.Layouts, &q)
+			yield(q)
+		}
+		return err
+	}
+	if anyKey {
+		err = s.DB.EachQueueKey(s.Hold, func(key string) error {
+			if name, isQueue, err := s.queueOf(key); err != nil || !isQueue || name != key {
+				return err
+			}
+			return report(key, key)
+		})
+	}
+	for name := range others {
+		if err == nil {
+			err = report(name)
 		}
 	}
-	var policies []*store.Policy
-	err = s.holding(func() { names, policies = append(names, s.DB.PausedQueues()...), s.DB.Policies() }, "")
-	if !slices.ContainsFunc(policies, func(p *store.Policy) bool { return p.DeadLetter != "" }) {
-		return names, err
+	if err != nil {
+		return err
 	}
+	return s.libraryQueues(links, yield)
+}
+
+// keysByQueue has queues that may have no key of their own name, each with its other keys.
+type keysByQueue map[string][]string
+
+func (k keysByQueue) expect(names ...string) {
+	for _, name := range names {
+		if k[name] == nil {
+			k[name] = []string{}
+		}
+	}
+}
+
+// otherKeys finds the keys that are part of a queue of another name. It adds the queues
+// that may have no key and no traffic, but are paused or have dead letters. If only a
+// pattern is known of those, it stands for them.
+func (s Survey) otherKeys() (others keysByQueue, anyKey bool, err error) {
+	others = keysByQueue{}
+	var policies []*store.Policy
+	if err := s.holding(func() { others.expect(s.DB.PausedQueues()...); policies = s.DB.Policies() }, ""); err != nil {
+		return nil, false, err
+	}
+	diverts := slices.ContainsFunc(policies, func(p *store.Policy) bool { return p.DeadLetter != "" })
 	claimed := make(map[*store.Policy]bool)
-	for _, name := range slices.AppendSeq(s.DB.RestingSets(), maps.Keys(known)) {
-		err := s.holding(func() {
+	claim := func(name string) (claims bool, err error) {
+		if !diverts {
+			return false, nil
+		}
+		err = s.holding(func() {
 			if p := s.DB.Policy([]byte(name)); p.DeadLetter != "" && p.DeadLetter != name {
-				names, claimed[p] = append(names, name), true
+				claims, claimed[p] = true, true
 			}
 		}, name)
-		if err != nil {
-			return nil, err
+		return claims, err
+	}
+	err = s.DB.EachQueueKey(s.Hold, func(key string) error {
+		anyKey = true
+		name, isQueue, err := s.queueOf(key)
+		if !isQueue {
+			return err
+		}
+		if name != key {
+			others[name] = append(others[name], key)
+		}
+		if origin, isDead := strings.CutSuffix(name, store.DeadSuffix); isDead {
+			others.expect(origin)
+		}
+		_, err = claim(name)
+		return err
+	})
+	if err != nil || !diverts {
+		return others, anyKey, err
+	}
+	for _, name := range s.DB.RestingSets() {
+		if claims, err := claim(name); err != nil {
+			return nil, false, err
+		} else if claims {
+			others.expect(name)
 		}
 	}
 	for _, p := range policies {
 		if p.DeadLetter != "" && !claimed[p] {
-			names = append(names, p.Pattern)
+			others.expect(p.Pattern)
 		}
 	}
-	return names, nil
+	return others, anyKey, nil
 }
 
 // One returns the queue with the given name, if there is one.
 func (s Survey) One(name string) (Queue, bool, error) {
-	parts, err := s.group(s.Grouping.Parts(name))
-	if err != nil {
-		return Queue{}, false, err
+	var keys []string
+	for _, key := range s.Grouping.Parts(name) {
+		if of, isQueue, err := s.queueOf(key); err != nil {
+			return Queue{}, false, err
+		} else if isQueue && of == name {
+			keys = append(keys, key)
+		}
 	}
-	keys := parts[name]
 	if len(keys) == 0 {
 		keys = []string{name}
 	}
@@ -126,20 +175,10 @@ func (s Survey) One(name string) (Queue, bool, error) {
 	return q, err == nil && q.Type != "", err
 }
 
-// group sorts keys into queues, and keeps their order within each.
-func (s Survey) group(keys []string) (map[string][]string, error) {
-	parts := make(map[string][]string)
-	for _, key := range keys {
-		err := s.holding(func() {
-			if name := s.Grouping.QueueOf(s.DB, key); name != "" || key == "" {
-				parts[name] = append(parts[name], key)
-			}
-		}, key)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return parts, nil
+// queueOf names the queue that key is part of, unless it is bookkeeping.
+func (s Survey) queueOf(key string) (name string, isQueue bool, err error) {
+	err = s.holding(func() { name = s.Grouping.QueueOf(s.DB, key) }, key)
+	return name, err == nil && (name != "" || key == ""), err
 }
 
 // read returns the figures of the queue that keys make up. Its Type is empty if there is none.

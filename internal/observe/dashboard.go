@@ -107,7 +107,7 @@ func (m *Monitor) serveOverview(w http.ResponseWriter, r *http.Request) {
 	v, filter := m.surveyor.latest.Load().visibleTo(viewerOf(r)), strings.ToLower(r.URL.Query().Get("filter"))
 	o := overview{
 		Server: viewerOf(r).limit(m.summary()), Age: time.Since(v.at).Seconds(), Total: v.total, History: v.history.total,
-		States: make(map[state]int), NoActions: m.whyNoActions(r), Omitted: max(len(v.queues)-m.opts.Settings.Get().HTTP.MaxQueues, 0),
+		States: make(map[state]int), NoActions: m.whyNoActions(r), Omitted: max(v.rows()-m.opts.Settings.Get().HTTP.MaxQueues, 0),
 	}
 	for _, q := range v.queues {
 		isQueue := q.Role == backlog.RoleQueue
@@ -129,7 +129,24 @@ func (m *Monitor) serveOverview(w http.ResponseWriter, r *http.Request) {
 			}
 		}
 	}
+	o.countDropped(v, filter == "")
 	writeJSON(w, o)
+}
+
+// countDropped adds the queues that the view only counts. No filter can find them.
+func (o *overview) countDropped(v *view, matching bool) {
+	for s, n := range v.dropped {
+		switch isQueue := state(s) < deadLetters; {
+		case n == 0:
+		case isQueue:
+			o.States[state(s)] += n
+			if o.Queues += n; matching {
+				o.Matching += n
+			}
+		case matching:
+			o.OtherKeys += n
+		}
+	}
 }
 
 func (m *Monitor) summary() serverSummary {

@@ -145,8 +145,8 @@ func (out scrape) queues(v *view, most int) {
 	} {
 		jobs(float64(n), backlog.State(state).String())
 	}
-	out.one(gauge, "skipq_queues", "Rows of QSTATS in all databases.", float64(len(v.queues)))
-	out.one(gauge, "skipq_queues_omitted", "Queues that metrics-max-queues leaves without series.", float64(len(v.queues)-len(shown)))
+	out.one(gauge, "skipq_queues", "Rows of QSTATS in all databases.", float64(v.rows()))
+	out.one(gauge, "skipq_queues_omitted", "Queues that metrics-max-queues leaves without series.", float64(v.rows()-len(shown)))
 	out.one(gauge, "skipq_survey_age_seconds", "Age of the queues' figures.", time.Since(v.at).Seconds())
 	out.one(gauge, "skipq_survey_duration_seconds", "Time that it took to read them.", v.took.Seconds())
 }

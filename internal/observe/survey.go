@@ -1,6 +1,7 @@
 package observe
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync/atomic"
@@ -20,6 +21,8 @@ const (
 	longestRest = 30 * time.Second
 	// scrapeWait is how long a scrape waits for a survey before it uses the last.
 	scrapeWait = time.Second
+	// leastKept is how many queues a view keeps, unless metrics-max-queues is higher.
+	leastKept = 5000
 )
 
 // view is the result of one survey. It does not change once it is published.
@@ -27,7 +30,9 @@ type view struct {
 	at   time.Time
 	took time.Duration
 	// queues are worst first. There are none on a node that is loading or does not lead.
-	queues  []*queue
+	queues []*queue
+	// dropped counts, by state, the further ones that are in the total and were not kept.
+	dropped [other + 1]int
 	byID    map[queueID]*queue
 	total   point
 	history history
@@ -63,7 +68,7 @@ func (s *surveyor) run(ctx context.Context) {
 			if next, err := s.survey(ctx, last); err == nil {
 				s.latest.Store(next)
 				close(last.replaced)
-				s.mentionCap(len(next.queues))
+				s.mentionCap(next.rows())
 			}
 		}
 		select {
@@ -107,20 +112,23 @@ func (s *surveyor) survey(ctx context.Context, last *view) (*view, error) {
 		return tx.Hold(keys, read)
 	}
 	next.byID = make(map[queueID]*queue, len(last.byID))
+	kept := max(leastKept, s.opts.Settings.Get().HTTP.MaxQueues)
 	for db := range store.Databases {
 		survey := s.opts.survey(tx, db)
 		survey.Hold = hold
-		found, err := survey.All()
+		err := survey.Each(func(figures backlog.Queue) {
+			if next.add(db, figures, last); len(next.queues)-kept > kept/2 {
+				next.keep(kept)
+			}
+		})
 		if err != nil {
 			return nil, err
 		}
-		for _, figures := range found {
-			next.add(db, figures, last)
-		}
 	}
+	next.keep(kept)
 	slices.SortFunc(next.queues, worstFirst)
 	next.at = time.Now()
-	next.total = next.sum()
+	next.total.At = next.at.UnixMilli()
 	next.history = last.history.with(next, s.watched.current())
 	next.took = time.Since(start)
 	return next, nil
@@ -132,6 +140,36 @@ func (v *view) add(db int, figures backlog.Queue, last *view) {
 	q.consumed = q.Type == "celery" || q.ReadOnly || q.hasConsumer() || before != nil && before.consumed
 	q.state = q.judge()
 	v.queues, v.byID[q.queueID] = append(v.queues, q), q
+	v.total.add(q.Share())
+}
+
+// keep drops all but the n worst queues. Of those at rest it prefers the ones that have
+// had a consumer, which a later survey must know to call them stalled.
+func (v *view) keep(n int) {
+	if len(v.queues) <= n {
+		return
+	}
+	tier := func(q *queue) int {
+		if q.state < unread || q.consumed && q.Role == backlog.RoleQueue {
+			return 0
+		}
+		return 1
+	}
+	slices.SortFunc(v.queues, func(a, b *queue) int { return cmp.Or(tier(a)-tier(b), worstFirst(a, b)) })
+	for _, q := range v.queues[n:] {
+		v.dropped[q.state]++
+		delete(v.byID, q.queueID)
+	}
+	v.queues = slices.Delete(v.queues, n, len(v.queues))
+}
+
+// rows counts the queues, kept or not.
+func (v *view) rows() int {
+	rows := len(v.queues)
+	for _, n := range v.dropped {
+		rows += n
+	}
+	return rows
 }
 
 // sum adds up the queues, and counts each job once.

@@ -113,35 +113,54 @@ func (tx *Tx) Hold(keys Shards, f func()) error {
 	return nil
 }
 
-// QueueKeys returns the keys for which QueueState may have something to say. It
-// holds one shard at a time, and that briefly.
-func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
-	const batch = 1024
+// EachQueueKey yields, once each, the keys for which QueueState may have something to
+// say. It holds one shard at a time, briefly and not while it yields.
+func (db DB) EachQueueKey(hold Hold, yield func(key string) error) error {
 	keys := make(map[string]struct{})
 	for i := range shardCount {
-		sh := &db.tx.store.shards[i]
-		sh.addIdleQueues(db.index, keys)
-		for _, index := range [...]int{db.index, Leases.timeTable(db.index), Delayed.timeTable(db.index)} {
-			for cursor, more := uint64(0), true; more; more = cursor != 0 {
-				err := hold(1<<i, func() {
-					t := sh.tables[index]
-					if t == nil {
-						cursor = 0
-						return
-					}
-					cursor = t.entries.Scan(cursor, batch, func(key string, e *entry) {
-						if kind := e.value.Kind(); kind == KindList || kind == KindSortedSet {
-							keys[key] = struct{}{}
-						}
-					})
-				})
-				if err != nil {
-					return nil, err
-				}
+		clear(keys)
+		if err := db.addQueueKeys(hold, i, keys); err != nil {
+			return err
+		}
+		for key := range keys {
+			if err := yield(key); err != nil {
+				return err
 			}
 		}
 	}
-	return keys, nil
+	return nil
+}
+
+// QueueKeys returns all that EachQueueKey yields.
+func (db DB) QueueKeys(hold Hold) (map[string]struct{}, error) {
+	keys := make(map[string]struct{})
+	return keys, db.EachQueueKey(hold, func(key string) error { keys[key] = struct{}{}; return nil })
+}
+
+func (db DB) addQueueKeys(hold Hold, shard int, keys map[string]struct{}) error {
+	const batch = 1024
+	sh := &db.tx.store.shards[shard]
+	sh.addIdleQueues(db.index, keys)
+	for _, index := range [...]int{db.index, Leases.timeTable(db.index), Delayed.timeTable(db.index)} {
+		for cursor, more := uint64(0), true; more; more = cursor != 0 {
+			err := hold(1<<shard, func() {
+				t := sh.tables[index]
+				if t == nil {
+					cursor = 0
+					return
+				}
+				cursor = t.entries.Scan(cursor, batch, func(key string, e *entry) {
+					if kind := e.value.Kind(); kind == KindList || kind == KindSortedSet {
+						keys[key] = struct{}{}
+					}
+				})
+			})
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // RestingSets returns the sorted sets that have had consumers and have been quiet for
