@@ -67,7 +67,7 @@ func TestAGroupHoldsALargeValueTwiceAtMost(t *testing.T) {
 	var nodes []*harness.Server
 	for _, id := range []string{"1", "2", "3"} {
 		// No election may come between, however loaded the machine is.
-		own := []string{"--raft-id", id, "--raft-peers", peers, "--raft-election-timeout", "4000"}
+		own := []string{"--raft-id", id, "--raft-peers", peers, "--raft-election-timeout", "10000"}
 		nodes = append(nodes, harness.Start(t, harness.Options{Plain: true, Args: append(own, args...)}))
 	}
 	var leader int

@@ -7,7 +7,8 @@ import (
 
 func TestALeaderThatCannotCommitStillSaysWhatItIs(t *testing.T) {
 	t.Parallel()
-	g := startGroup(t, steady...)
+	// The leader steps down an election timeout after it last heard from the others, and must answer before that.
+	g := startGroup(t, "--raft-election-timeout", "20000")
 	leader := g.leader()
 	for _, follower := range g.others(leader) {
 		follower.Pause()
