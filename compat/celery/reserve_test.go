@@ -105,11 +105,12 @@ func TestReserveRunsOutByClass(t *testing.T) {
 	check(90_000, true, true, true)
 	check(200_000, false, true, true)
 	check(235_000, false, false, true)
-	check(245_000, false, false, false)
+	check(250_000, false, false, false)
 	check(210_000, false, true, true)
 	check(90_000, true, true, true)
 	check(110_000, false, true, true)
-	check(200_000, false, false, false)
+	check(200_000, false, false, true) // one large result leaves the last quarter
+	check(220_000, false, false, false)
 	if err := live.Set(config.Change{Name: "maxmemory", Value: "150k"}); err != nil {
 		t.Fatal(err)
 	}
