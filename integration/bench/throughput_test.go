@@ -127,12 +127,19 @@ func shapes(r run) page {
 		name string
 		shape
 		n int
-	}{{"equal scores", equalScores, 1_000_000}, {"rising timestamps", risingScores, 1_000_000}, {"1 KB members", largeMembers, 300_000}} {
+	}{{"equal scores", equalScores, 300_000}, {"rising timestamps", risingScores, 300_000}, {"1 KB members", largeMembers, 100_000}} {
 		outcomes := r.compare(contenders, func(s *harness.Server) []sample { return r.fillAndDrain(s, c.shape, 16, r.size(c.n)) })
 		rows = append(rows, row{label: "ZADD, " + c.name, outcomes: outcomes[0]}, row{label: "ZPOPMIN, " + c.name, outcomes: outcomes[1]})
 	}
+	p := charted("Pipeline 16, memory only", append(rows, r.queryRows(contenders)...))
+	p.text += "\n" + ratios([]row{r.manyPolicies()})
+	return p
+}
 
+// queryRows reads and removes in the middle of a large set.
+func (r run) queryRows(contenders []contender) (rows []row) {
 	n := r.size(1_000_000)
+	each, removed := n/20, n/5
 	middle := func(r *rand.Rand, of int) int64 { return int64(of/4 + r.IntN(of/2)) }
 	queries := []func(b *batch, r *rand.Rand){
 		func(b *batch, r *rand.Rand) {
@@ -155,28 +162,25 @@ func shapes(r run) page {
 	outcomes := r.compare(contenders, func(s *harness.Server) (samples []sample) {
 		r.fill(s, randomScores, 64, 0, n)
 		for i, query := range queries {
-			first := n + i*(n/10)
-			samples = append(samples, drive(r, s, share(connections, 8, first, first+n/10, func(b *batch, r *rand.Rand, i int) {
+			first := n + i*each
+			samples = append(samples, drive(r, s, share(connections, 8, first, first+each, func(b *batch, r *rand.Rand, i int) {
 				randomScores.add(b, r, i)
 				query(b, r)
 			})))
 		}
 		// The members' scores are random, so this takes them from anywhere in the order.
 		const scatter = 7919 // a prime, which takes each of the first n members once
-		samples = append(samples, drive(r, s, share(connections, 16, 0, n/2, func(b *batch, _ *rand.Rand, i int) {
+		samples = append(samples, drive(r, s, share(connections, 16, 0, removed, func(b *batch, _ *rand.Rand, i int) {
 			b.command(1, "ZREM", hotKey)
 			b.member(i*scatter%n, 16)
 		})))
-		expect(s, n+len(queries)*(n/10)-n/2, "ZCARD", hotKey)
+		expect(s, n+len(queries)*each-removed, "ZCARD", hotKey)
 		return samples
 	})
 	for i, name := range []string{"ZRANK", "ZCOUNT", "ZRANGE of 10"} {
 		rows = append(rows, row{label: name + " after each ZADD, 1 million members", outcomes: outcomes[i], target: 1, ofBest: true})
 	}
-	rows = append(rows, row{label: "ZREM at random, 1 million members", outcomes: outcomes[3], target: 1, ofBest: true})
-	p := charted("Pipeline 16, memory only", rows)
-	p.text += "\n" + ratios([]row{r.manyPolicies()})
-	return p
+	return append(rows, row{label: "ZREM at random, 1 million members", outcomes: outcomes[3], target: 1, ofBest: true})
 }
 
 func relaxation(r run) page {
