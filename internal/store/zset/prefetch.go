@@ -29,9 +29,7 @@ func (l *large) fetch(upcoming []handle) {
 	for batch := range slices.Chunk(upcoming, fetchBatch) {
 		for i, h := range batch {
 			pages[i] = &(*l.stripeOf(h).slab.shared.Load())[h.address().page()]
-			bytes[i] = &pages[i].class
 		}
-		runtime.KeepAlive(touch(bytes[:len(batch)]))
 		for i, h := range batch {
 			rec := pages[i].record(h.address())
 			bytes[2*i], bytes[2*i+1] = &rec[0], &rec[min(pages[i].size, 64)-1]
