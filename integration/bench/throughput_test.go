@@ -74,7 +74,7 @@ func durableRows(r run) page {
 }
 
 func unpipelined(r run) page {
-	n := r.size(200_000)
+	n := r.size(100_000)
 	outcomes := r.compare(durable(memoryOnly, everyone()...), func(s *harness.Server) []sample {
 		samples := r.fillAndDrain(s, randomScores, 1, n)
 		samples = append(samples, drive(r, s, slices.Concat(
