@@ -8,9 +8,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// reportInterval is how often a busy loop hands in its timesheet and, if no
-// processor is left for them, lets timers and other goroutines run.
-const reportInterval = time.Millisecond
+const (
+	// reportInterval is how often a busy loop hands in its timesheet and, if no
+	// processor is left for them, lets timers and other goroutines run.
+	reportInterval = time.Millisecond
+	// yieldInterval is how often it yields otherwise, well before it would be preempted.
+	yieldInterval = 5 * time.Millisecond
+)
 
 // A loop runs many connections on one goroutine at a time. In each turn it reads
 // and runs every connection that is ready, has their changes committed together
@@ -59,7 +63,7 @@ func (l *loop) rouse() {
 
 // run returns when the loop is stopped, or has been taken over.
 func (l *loop) run() {
-	reported := time.Now()
+	reported, unyielded := time.Now(), time.Duration(0)
 	for {
 		events, ok := l.await()
 		if !ok {
@@ -88,6 +92,9 @@ func (l *loop) run() {
 			l.group.account(l.spent, reported)
 			if l.spent = (timesheet{}); l.group.crowded() {
 				runtime.Gosched()
+			} else if unyielded += ended; unyielded > yieldInterval {
+				unyielded = 0
+				yield()
 			}
 		}
 	}

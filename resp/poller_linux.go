@@ -74,7 +74,7 @@ func (p *poller) poll() []unix.EpollEvent {
 }
 
 // spend returns the events that arrive within some 150 ms, which cost about as much
-// to spend as one sleep does. The runtime ends a try every 20 ms, to preempt the goroutine.
+// to spend as one sleep does. The runtime ends a try after about 20 ms, to preempt the goroutine.
 func (p *poller) spend() []unix.EpollEvent {
 	for range 8 {
 		if events, _ := p.try(func() (int, error) { return epollWaitRaw(p.set, p.events[:], 40) }); len(events) > 0 {
