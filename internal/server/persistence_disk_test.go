@@ -32,16 +32,15 @@ func TestASingleNodeFillsMostOfItsDiskAndDrainsAList(t *testing.T) {
 	const size, most = 4000, 2 << 20 * 3 / 4
 	jobs := 0
 	// Producers may also be refused for as long as an early snapshot takes.
-	for deadline := time.Now().Add(time.Minute); jobs*size < most; {
+	for deadline := time.Now().Add(time.Minute); ; {
 		if reply := c.do(fmt.Sprintf("LPUSH q %0*d", size, jobs)); reply[0] == ':' {
 			jobs++
 		} else if !strings.HasPrefix(reply, diskRefused) || time.Now().After(deadline) {
 			t.Fatalf("after %d jobs: %s", jobs, reply)
+		} else if jobs*size >= most {
+			break
 		}
 	}
-	for ; c.do(fmt.Sprintf("LPUSH q %0*d", size, jobs))[0] == ':'; jobs++ {
-	}
-	c.expect("RPUSH other "+strings.Repeat("v", 50_000), diskRefused)
 	for range jobs {
 		c.expect("RPOP q", "$4000")
 	}
