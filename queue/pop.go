@@ -1,6 +1,9 @@
 package queue
 
-import "context"
+import (
+	"context"
+	"runtime"
+)
 
 // PopResult says how a pop went.
 type PopResult struct {
@@ -46,6 +49,9 @@ func (q *Queue[P, V]) pop(relaxed bool, claim func(Entry[P, V]) bool) (e Entry[P
 	} else {
 		result.Collisions = 1
 		if reach := q.contention.collide(); relaxed && reach > 0 {
+			if q.contention.collisions.Load()%spraysPerYield == 0 {
+				runtime.Gosched() // not after the claim, which may leave its caller holding a lock
+			}
 			if e, result.OK = q.spray(reach, claim); result.OK {
 				result.Relaxed = true
 				q.relaxedPops.Add(1)

@@ -38,7 +38,7 @@ func TestNodesFillWholeCacheLines(t *testing.T) {
 	if node, front := unsafe.Sizeof(f.head), unsafe.Sizeof(f); node%cacheLine != 0 || front%cacheLine != 0 {
 		t.Errorf("a node takes %d bytes, and the front %d", node, front)
 	}
-	if stage := unsafe.Offsetof(f.head.run) + unsafe.Offsetof(f.head.run.stage); stage != cacheLine {
+	if stage := unsafe.Offsetof(f.head.stage); stage != cacheLine {
 		t.Errorf("the stage starts at byte %d", stage)
 	}
 }

@@ -17,6 +17,9 @@ const (
 	calm = time.Millisecond
 	// A queue is shallow below this many spray widths.
 	shallowWidths = 4
+	// The pop at the head may be waiting for a processor, which goroutines that
+	// spray and so never block would keep for a whole time slice.
+	spraysPerYield = 32
 )
 
 var epoch = time.Now()

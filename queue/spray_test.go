@@ -213,6 +213,24 @@ func TestSpraysGoOnWhileTheHeadIsHeld(t *testing.T) {
 	}
 }
 
+func TestSpraysLetThePopAtTheHeadRun(t *testing.T) {
+	q := filled(t, testseed.Rand(t), 40*runCap, 0)
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	var ran atomic.Bool
+	q.gate.Lock()
+	go func() { // a pop that has the head, and no processor
+		ran.Store(true)
+		q.gate.Unlock()
+	}()
+	for sprays := 0; !ran.Load(); sprays++ {
+		if sprays == 20*spraysPerYield {
+			t.Fatalf("it has not run after %d sprays", sprays)
+		}
+		heatUp(q)
+		q.PopRelaxed()
+	}
+}
+
 // Each pop stamps its entry, in its claim, so the stamps order the pops exactly.
 func TestRelaxedContractUnderContention(t *testing.T) {
 	const size, width, workers = 16000, 100, 8
