@@ -14,10 +14,12 @@ import (
 )
 
 const holdMethod = `
-An exact pop holds the head, which all pops share, for nearly all of its time. A relaxed pop holds one of the
-nodes within the spray width, and shares only the cache line that says whether the head is taken. On many cores
-each turn at a lock also waits for its cache line to arrive. So exact pops cannot exceed 1 / (hold + transfer),
-and relaxed pops neither nodes / (hold + transfer) nor 1 / transfer. Only the first table is measured.
+An exact pop holds the head, which all pops share, for nearly all of its time. Under contention the shorter
+hold counts, as waiting pops sort the next node. A relaxed pop holds one of the nodes within the spray width for
+the same work, sorting included, so the longer hold stands for it. It spends the rest of its call outside any lock,
+and shares only the cache lines that count collisions. On many cores each turn at a lock also waits for its cache
+line to arrive. So exact pops cannot exceed 1 / (hold + transfer), and relaxed pops neither
+nodes / (hold + transfer) nor cores / call nor 1 / transfer. Only the first table is measured.
 `
 
 type plainQueue = queue.Queue[float64, uint64]
@@ -28,23 +30,26 @@ func holds(r run) page {
 	outcomes := r.inTurn([]string{"queue"}, func(int) []sample {
 		return []sample{
 			{value: exactHold(r.randomQueue(size), size/2)},
-			{value: relaxedHold(r.randomQueue(size), size/8)},
+			{value: relaxedCall(r.randomQueue(size), size/8)},
 			{value: nodesInReach(r.randomQueue(size), r.size(30))},
 			{value: lineTransfer(r.size(2000))},
+			{value: exactHold(sortedThrough(r.randomQueue(size)), size/2)},
 		}
 	})
 	exact, relaxed, nodes, transfer := outcomes[0][0].value, outcomes[1][0].value, outcomes[2][0].value, outcomes[3][0].value
+	sorted := outcomes[4][0].value
 	var ceilings [][]string
 	for _, cores := range []float64{16, 64} {
-		strict := 1 / (exact + transfer)
-		loose := min(max(strict, min(cores, nodes)/(relaxed+transfer)), 1/transfer)
+		strict := 1 / (sorted + transfer)
+		loose := max(strict, min(nodes/(exact+transfer), cores/relaxed, 1/transfer))
 		ceilings = append(ceilings, []string{
 			fmt.Sprintf("%g cores", cores), figure(1000*strict) + "M/s", figure(1000*loose) + "M/s", fmt.Sprintf("%.1f×", loose/strict),
 		})
 	}
 	return page{text: table([]string{"", "Measured"}, [][]string{
 		{"An exact pop holds the head", figure(exact) + " ns"},
-		{"A relaxed pop holds its node, at most", figure(relaxed) + " ns"},
+		{"The same, if another pop has sorted the node", figure(sorted) + " ns"},
+		{"The whole call of a relaxed pop", figure(relaxed) + " ns"},
 		{"Nodes that pops can hold at once, the head included", figure(nodes)},
 		{"A cache line passes between cores", figure(transfer) + " ns"},
 	}) + holdMethod + "\n" + table([]string{"Estimated ceiling", "Exact pops", "Relaxed pops", "Ratio"}, ceilings)}
@@ -57,6 +62,13 @@ func (r run) randomQueue(size int) *plainQueue {
 	}
 	if err != nil {
 		r.Fatal(err)
+	}
+	return q
+}
+
+// sortedThrough has q sort all its nodes, as an iteration does.
+func sortedThrough(q *plainQueue) *plainQueue {
+	for range q.All() {
 	}
 	return q
 }
@@ -109,9 +121,9 @@ func (j *jam) end() {
 // collisions is enough of them to make pops spray as far as they ever do.
 const collisions = 400
 
-// relaxedHold is the mean nanoseconds of a pop behind a stalled one. A pause makes
+// relaxedCall is the mean nanoseconds of a pop behind a stalled one. A pause makes
 // the queue forget its collisions and the pop wait, and then another takes over.
-func relaxedHold(q *plainQueue, pops int) float64 {
+func relaxedCall(q *plainQueue, pops int) float64 {
 	const batch = 1024
 	var done, took atomic.Int64
 	for done.Load() < int64(pops) {
