@@ -1,7 +1,6 @@
 package store
 
 import (
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -152,9 +151,9 @@ func (tx *Tx) sweepShard(sh *shard, keys Shards) bool {
 	}
 	budget := sweepBatch
 	for index, t := range sh.tables {
-		for t != nil && budget > 0 && len(t.expiring) > 0 && tx.hasPassed(t.expiring[0].at) {
-			e := t.expiring[0]
-			s := slot{tx: tx, shard: sh, index: index, key: []byte(e.key), entry: e.entry}
+		for t != nil && budget > 0 && len(t.expiring) > 0 && tx.hasPassed(t.expiring[0].At) {
+			s := slot{tx: tx, shard: sh, index: index, key: []byte(t.expiring[0].Key)}
+			s.load()
 			switch {
 			case index < Databases:
 				s.expire()
@@ -169,38 +168,9 @@ func (tx *Tx) sweepShard(sh *shard, keys Shards) bool {
 	next := int64(never)
 	for _, t := range sh.tables {
 		if t != nil && len(t.expiring) > 0 {
-			next = min(next, t.expiring[0].at)
+			next = min(next, t.expiring[0].At)
 		}
 	}
 	sh.nextExpiry.Store(next)
 	return true
-}
-
-// expiryHeap orders a table's expiring entries, soonest first.
-type expiryHeap []expiry
-
-type expiry struct {
-	at    int64
-	key   string
-	entry *entry
-}
-
-func (h expiryHeap) Len() int           { return len(h) }
-func (h expiryHeap) Less(i, j int) bool { return h[i].at < h[j].at }
-
-func (h expiryHeap) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].entry.inHeap, h[j].entry.inHeap = int32(i+1), int32(j+1)
-}
-
-// Push and the result of Pop are not used: an expiry in an interface would allocate.
-func (h *expiryHeap) Push(any) { panic("store: append and fix instead") }
-
-func (h *expiryHeap) Pop() any {
-	last := len(*h) - 1
-	(*h)[last].entry.inHeap, (*h)[last] = 0, expiry{}
-	if *h = (*h)[:last]; last < cap(*h)/4 && cap(*h) > 64 {
-		*h = slices.Clone(*h)
-	}
-	return nil
 }

@@ -24,7 +24,7 @@ func (db DB) AverageTTL() int64 {
 	for t := range db.tables() {
 		for range min(samplesPerShard, len(t.expiring)) {
 			e := t.expiring[rand.IntN(len(t.expiring))]
-			sum += float64(max(e.at-db.tx.Now(), 0))
+			sum += float64(max(e.At-db.tx.Now(), 0))
 			n++
 		}
 	}

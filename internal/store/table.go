@@ -1,11 +1,11 @@
 package store
 
 import (
-	"container/heap"
 	"sync/atomic"
 
 	"skipq/internal/store/dict"
 	"skipq/internal/store/effect"
+	"skipq/internal/store/expiry"
 	"skipq/internal/store/value"
 )
 
@@ -15,9 +15,8 @@ const entryOverhead = 160
 // entry is a key's value. Its name is in the table, and its expiry in the table's heap.
 type entry struct {
 	// value is nil once the entry has left its table.
-	value value.Value
-	// inHeap is one more than the index of its expiry, or 0 if it has none.
-	inHeap int32
+	value  value.Value
+	expiry expiry.Mark
 	// epoch is the last snapshot that has no more need of this entry.
 	epoch uint32
 }
@@ -27,7 +26,7 @@ func (s *slot) bytes() int64 { return entryOverhead + int64(len(s.key)) + s.entr
 // table is the part of one database, or of one of its side tables, in one shard.
 type table struct {
 	entries  dict.Map[*entry]
-	expiring expiryHeap
+	expiring expiry.Heap
 	// bytes sums the entries' bytes. It is atomic for the shared path's sake.
 	bytes atomic.Int64
 	// origin is where the table stood when the running snapshot began.
@@ -36,24 +35,16 @@ type table struct {
 
 // expireAt is in Unix milliseconds, and 0 for a key that never expires. In a side
 // table it is an alarm instead; see armAlarm.
-func (t *table) expireAt(e *entry) int64 {
-	if e.inHeap == 0 {
-		return 0
-	}
-	return t.expiring[e.inHeap-1].at
-}
+func (t *table) expireAt(e *entry) int64 { return t.expiring.At(&e.expiry) }
 
 func (t *table) setExpiry(key []byte, e *entry, at int64) {
-	switch {
-	case at != 0:
-		if e.inHeap == 0 {
-			t.expiring = append(t.expiring, expiry{key: t.entries.Key(key), entry: e})
-			e.inHeap = int32(len(t.expiring))
-		}
-		t.expiring[e.inHeap-1].at = at
-		heap.Fix(&t.expiring, int(e.inHeap-1))
-	case e.inHeap != 0:
-		heap.Remove(&t.expiring, int(e.inHeap-1))
+	switch was := t.expireAt(e); {
+	case was == 0 && at != 0:
+		t.expiring.Add(&e.expiry, t.entries.Key(key), at)
+	case was != 0 && at == 0:
+		t.expiring.Remove(&e.expiry)
+	case was != 0:
+		t.expiring.Move(&e.expiry, at)
 	}
 }
 

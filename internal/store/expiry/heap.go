@@ -1,0 +1,71 @@
+// Package expiry orders the keys of one table that expire. A key that does not
+// expire pays only for its Mark.
+package expiry
+
+import (
+	"container/heap"
+	"slices"
+)
+
+// A Mark is where a key is in its Heap. The zero Mark is in none. One that is in a
+// Heap must not be copied.
+type Mark struct{ position int32 } // counted from 1
+
+// Item is a key with the time at which it expires.
+type Item struct {
+	At   int64
+	Key  string
+	mark *Mark
+}
+
+// Heap has the item that expires soonest first. Others may read its items.
+type Heap []Item
+
+// At returns when m's key expires, or 0 if it is not in h.
+func (h *Heap) At(m *Mark) int64 {
+	if m.position == 0 {
+		return 0
+	}
+	return (*h)[m.position-1].At
+}
+
+// Add puts in a key that is not in h.
+func (h *Heap) Add(m *Mark, key string, at int64) {
+	*h = append(*h, Item{Key: key, mark: m})
+	m.position = int32(len(*h))
+	h.Move(m, at)
+}
+
+// Move changes the time of a key that is in h.
+func (h *Heap) Move(m *Mark, at int64) {
+	(*h)[m.position-1].At = at
+	heap.Fix((*byTime)(h), int(m.position-1))
+}
+
+// Remove takes out a key that is in h.
+func (h *Heap) Remove(m *Mark) {
+	const keptRoom = 64
+	heap.Remove((*byTime)(h), int(m.position-1))
+	m.position = 0
+	if len(*h) < cap(*h)/4 && cap(*h) > keptRoom {
+		*h = slices.Clone(*h)
+	}
+}
+
+// byTime is a heap.Interface. No item passes through Push or Pop, where it would allocate.
+type byTime []Item
+
+func (h *byTime) Len() int           { return len(*h) }
+func (h *byTime) Less(i, j int) bool { return (*h)[i].At < (*h)[j].At }
+func (h *byTime) Push(any)           { panic("expiry: use Heap.Add") }
+
+func (h *byTime) Swap(i, j int) {
+	a, b := &(*h)[i], &(*h)[j]
+	*a, *b = *b, *a
+	a.mark.position, b.mark.position = int32(i+1), int32(j+1)
+}
+
+func (h *byTime) Pop() any {
+	*h = slices.Delete(*h, len(*h)-1, len(*h))
+	return nil
+}
