@@ -104,7 +104,11 @@ func (v *view) row(q *queue) row {
 }
 
 func (m *Monitor) serveOverview(w http.ResponseWriter, r *http.Request) {
-	v, filter := m.surveyor.latest.Load().visibleTo(viewerOf(r)), strings.ToLower(r.URL.Query().Get("filter"))
+	whole, filter := m.surveyor.latest.Load(), strings.ToLower(r.URL.Query().Get("filter"))
+	v, passes := m.surveyor.seenBy(whole, viewerOf(r)), func(q *queue) bool { return strings.Contains(strings.ToLower(q.label), filter) }
+	if filter != "" {
+		m.surveyor.interests.note(whole, "filter", filter, passes)
+	}
 	o := overview{
 		Server: viewerOf(r).limit(m.summary()), Age: time.Since(v.at).Seconds(), Total: v.total, History: v.history.total,
 		States: make(map[state]int), NoActions: m.whyNoActions(r), Omitted: max(v.rows()-m.opts.Settings.Get().HTTP.MaxQueues, 0),
@@ -118,7 +122,7 @@ func (m *Monitor) serveOverview(w http.ResponseWriter, r *http.Request) {
 			}
 		}
 		switch {
-		case filter != "" && !strings.Contains(strings.ToLower(q.label), filter):
+		case filter != "" && !passes(q):
 		case isQueue:
 			if o.Matching++; len(o.Rows) < mostRows {
 				o.Rows = append(o.Rows, v.row(q))
@@ -133,7 +137,7 @@ func (m *Monitor) serveOverview(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, o)
 }
 
-// countDropped adds the queues that the view only counts. No filter can find them.
+// countDropped adds the queues that the view only counts. A filter finds them in the next survey.
 func (o *overview) countDropped(v *view, matching bool) {
 	for s, n := range v.dropped {
 		switch isQueue := state(s) < deadLetters; {
@@ -169,8 +173,10 @@ func (m *Monitor) queueAsked(w http.ResponseWriter, r *http.Request) (*view, *qu
 		http.Error(w, "db must be the number of a database.", http.StatusBadRequest)
 		return nil, nil
 	}
-	v := m.surveyor.latest.Load().visibleTo(viewerOf(r))
-	q := v.byID[queueID{db, r.URL.Query().Get("name")}]
+	whole, id := m.surveyor.latest.Load(), queueID{db, r.URL.Query().Get("name")}
+	m.surveyor.interests.note(whole, "queue of "+strconv.Itoa(db), id.label, func(q *queue) bool { return q.queueID == id })
+	v := whole.visibleTo(viewerOf(r))
+	q := v.byID[id]
 	if q == nil {
 		http.Error(w, "There is no such queue now.", http.StatusNotFound)
 	}

@@ -50,7 +50,7 @@ func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out, node, settings := scrape(metrics), c.opts.Node(), c.opts.Settings.Get()
-	out.queues(c.surveyor.fresh().visibleTo(c.viewer), settings.HTTP.MaxQueues)
+	out.queues(c.surveyor.seenBy(c.surveyor.fresh(), c.viewer), settings.HTTP.MaxQueues)
 	out.engine(c.opts.Counters())
 	out.keeping(&node)
 	if node.Group != nil {

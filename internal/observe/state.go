@@ -54,6 +54,8 @@ type queue struct {
 	// consumed says that it is known to have, or to have had, a consumer.
 	consumed bool
 	state    state
+	// pinned says that an interest wants it kept.
+	pinned bool
 }
 
 func (q *queue) hasConsumer() bool { return q.Consumers > 0 || q.InFlight > 0 || q.Out > 0 }

@@ -3,6 +3,7 @@ package observe
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -46,11 +47,12 @@ func (v *view) resting(now time.Time) bool {
 
 // surveyor keeps the latest view. Only run's goroutine surveys and publishes.
 type surveyor struct {
-	opts    Options
-	latest  atomic.Pointer[view]
-	wanted  chan struct{}
-	watched watchlist
-	capped  bool // the log has said so
+	opts      Options
+	latest    atomic.Pointer[view]
+	wanted    chan struct{}
+	watched   watchlist
+	interests interests
+	capped    bool // the log has said so
 }
 
 func newSurveyor(o Options) *surveyor {
@@ -112,12 +114,16 @@ func (s *surveyor) survey(ctx context.Context, last *view) (*view, error) {
 		return tx.Hold(keys, read)
 	}
 	next.byID = make(map[queueID]*queue, len(last.byID))
-	kept := max(leastKept, s.opts.Settings.Get().HTTP.MaxQueues)
+	kept, wanted := max(leastKept, s.opts.Settings.Get().HTTP.MaxQueues), s.interests.current()
 	for db := range store.Databases {
 		survey := s.opts.survey(tx, db)
 		survey.Hold = hold
 		err := survey.Each(func(figures backlog.Queue) {
-			if next.add(db, figures, last); len(next.queues)-kept > kept/2 {
+			q := next.add(db, figures, last)
+			if q.pinned = pins(wanted, q); q.pinned && kept < math.MaxInt {
+				kept++
+			}
+			if len(next.queues)-kept > kept/2 {
 				next.keep(kept)
 			}
 		})
@@ -134,26 +140,30 @@ func (s *surveyor) survey(ctx context.Context, last *view) (*view, error) {
 	return next, nil
 }
 
-func (v *view) add(db int, figures backlog.Queue, last *view) {
+func (v *view) add(db int, figures backlog.Queue, last *view) *queue {
 	q := &queue{Queue: figures, queueID: queueID{db, label(figures.Name)}}
 	before := last.byID[q.queueID]
 	q.consumed = q.Type == "celery" || q.ReadOnly || q.hasConsumer() || before != nil && before.consumed
 	q.state = q.judge()
 	v.queues, v.byID[q.queueID] = append(v.queues, q), q
 	v.total.add(q.Share())
+	return q
 }
 
-// keep drops all but the n worst queues. Of those at rest it prefers the ones that have
+// keep drops all but n queues: the pinned ones, and the worst. Of those at rest it prefers the ones that have
 // had a consumer, which a later survey must know to call them stalled.
 func (v *view) keep(n int) {
 	if len(v.queues) <= n {
 		return
 	}
 	tier := func(q *queue) int {
-		if q.state < unread || q.consumed && q.Role == backlog.RoleQueue {
+		switch {
+		case q.pinned:
 			return 0
+		case q.state < unread || q.consumed && q.Role == backlog.RoleQueue:
+			return 1
 		}
-		return 1
+		return 2
 	}
 	slices.SortFunc(v.queues, func(a, b *queue) int { return cmp.Or(tier(a)-tier(b), worstFirst(a, b)) })
 	for _, q := range v.queues[n:] {

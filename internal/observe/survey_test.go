@@ -41,4 +41,18 @@ func TestASurveyKeepsTheWorstQueuesAndCountsAll(t *testing.T) {
 	if metrics := get(m, local, "localhost", "/metrics").Body.String(); !strings.Contains(metrics, "\nskipq_queues "+strconv.Itoa(lists+sets)+"\n") {
 		t.Error("the metrics do not count every queue")
 	}
+
+	// What a viewer asks for and was dropped is in the next survey.
+	asks := map[string]string{"/api/overview?filter=list9998": `"list9998"`, "/api/queue?db=0&name=set7&jobs=no": `"set7"`}
+	for _, want := range []bool{false, true} {
+		for path, name := range asks {
+			if found := strings.Contains(get(m, local, "localhost", path).Body.String(), name); found != want {
+				t.Errorf("%s: found %v", path, found)
+			}
+		}
+		if v, err = m.surveyor.survey(t.Context(), v); err != nil || len(v.queues) != leastKept+len(asks) {
+			t.Fatalf("kept %d queues: %v", len(v.queues), err)
+		}
+		m.surveyor.latest.Store(v)
+	}
 }
