@@ -38,6 +38,17 @@ func (n *node[P, V]) touchStage() (discard byte) {
 	return touch(n) + touch(&n.stage[0]) + touch(&n.stage[3]) + touch(&n.stage[6])
 }
 
+// fetch touches the positions [from, end) in each of r's arrays, for entries of the usual size.
+func (r *run[P, V]) fetch(from, end int) {
+	var discard byte
+	for pos := from; pos < end; pos += 8 {
+		if discard += touch(&r.priorities[pos]) + touch(&r.values[pos]); r.seqs != nil {
+			discard += touch(&r.seqs[pos])
+		}
+	}
+	runtime.KeepAlive(discard)
+}
+
 // A Place is where Locate found that a priority belongs. It is only a hint, which
 // InsertAt checks, and the zero Place is no hint.
 type Place[P cmp.Ordered, V any] struct {

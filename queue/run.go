@@ -175,11 +175,13 @@ func (r *run[P, V]) delete(pos int) {
 		r.hi--
 	case pos-lo < hi-pos:
 		if pos > lo {
+			r.fetch(lo, pos)
 			r.copyFrom(lo+1, r, lo, pos)
 		}
 		r.forget(lo, lo+1)
 		r.lo++
 	default:
+		r.fetch(pos, hi)
 		r.copyFrom(pos, r, pos+1, hi)
 		r.forget(hi-1, hi)
 		r.sorted--
