@@ -1,4 +1,4 @@
-// Package cron times the server's periodic work, so that all of it falls on the
+// Package cron times the server's periodic upkeep, so that it falls on the
 // same instants. Waking a thread costs more than most of that work does, and tickers
 // that each had a phase of their own would wake one each.
 package cron

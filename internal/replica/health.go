@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"skipq/internal/cron"
 	"skipq/internal/journal/disk"
 	"skipq/internal/replica/raftlog"
 )
@@ -54,18 +55,12 @@ func (n *Node) Allowance() disk.Allowance {
 // verifyFiles stops the node when its files are deleted, since it would go on
 // promising what no restart could keep.
 func (n *Node) verifyFiles() error {
-	ticker := time.NewTicker(verifyInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-n.ctx.Done():
-			return nil
-		case <-ticker.C:
-		}
+	for range cron.Every(n.ctx, verifyInterval, nil) {
 		if err := n.log.Verify(); err != nil {
 			return err
 		}
 	}
+	return nil
 }
 
 // isUnfit reports whether the node could not serve if it were elected now.
